@@ -1,8 +1,11 @@
 version: "2"
 linters:
   default: standard
-  enable: [bodyclose, depguard, errorlint, misspell, nolintlint, unconvert]
+  enable: [bodyclose, depguard, errorlint, lll, misspell, nolintlint, unconvert]
   settings:
+    lll: # what the formatter cannot break: comments and strings
+      line-length: 120
+      tab-width: 4
     staticcheck:
       checks: [all, -ST1000, -ST1003, -ST1005, -QF1001, -QF1008] # errors may start with "Milvus"
     depguard: # the import directions of docs/architecture.md
@@ -28,4 +31,12 @@ linters:
   exclusions:
     presets: [std-error-handling]
 formatters:
-  enable: [gofmt]
+  enable: [gofmt, golines]
+  settings:
+    golines:
+      max-len: 120
+      tab-len: 4
+      reformat-tags: false
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,5 +1,5 @@
 # The server, the Go client and their tests.
-.PHONY: binaries test-go lint-go
+.PHONY: binaries test-go lint-go format-go
 
 # $(call go-build,FOLDER) builds the binary for $GOOS and $GOARCH, with its libraries' licences beside it.
 go-build = $(GO_BUILD) -trimpath -ldflags='-s -w' -o $(1)/milvus-flight ./cmd/milvus-flight && tools/licenses.sh > $(1)/LICENSES.txt
@@ -19,3 +19,6 @@ test-go: build services | need-cc
 lint: lint-go
 lint-go: $(GOLANGCI)
 	CGO_ENABLED=0 GOFLAGS="-trimpath $$GOFLAGS" $(CACHE)/bin/golangci-lint run
+
+format-go: $(GOLANGCI)
+	$(CACHE)/bin/golangci-lint fmt
