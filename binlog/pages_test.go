@@ -17,23 +17,11 @@ import (
 	"github.com/apache/arrow/go/v15/parquet/pqarrow"
 	parquetgo "github.com/parquet-go/parquet-go"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/column"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
-
-func checked(t testing.TB) *memory.CheckedAllocator {
-	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
-	t.Cleanup(func() { alloc.AssertSize(t, 0) })
-	return alloc
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // drain returns each row after the first skip, with nil for a null.
 func drain(t *testing.T, source pageSource, skip int64) (rows []any) {
@@ -43,7 +31,7 @@ func drain(t *testing.T, source pageSource, skip int64) (rows []any) {
 		if err == io.EOF { //nolint:errorlint // only the bare value is a clean end
 			return rows
 		}
-		must(t, err)
+		check.OK(t, err)
 		n := min(skip-skipped, int64(page.Rows))
 		skip -= skipped + n
 		for page.Skip(int(n)); page.Rows > 0; {
@@ -73,19 +61,19 @@ func TestDirectPagesAgreeWithTheLibrary(t *testing.T) {
 			parquet.WithCompression([]compress.Compression{compress.Codecs.Zstd, compress.Codecs.Uncompressed}[r.IntN(2)]),
 			parquet.WithDictionaryDefault(r.IntN(4) > 0), parquet.WithDictionaryPageSizeLimit(1024), parquet.WithDataPageSize(256), parquet.WithBatchSize(32),
 		), pqarrow.DefaultWriterProps())
-		must(t, err)
-		must(t, writer.Write(array.NewRecord(s, []arrow.Array{stored}, -1)))
-		must(t, writer.Close())
+		check.OK(t, err)
+		check.OK(t, writer.Write(array.NewRecord(s, []arrow.Array{stored}, -1)))
+		check.OK(t, writer.Close())
 
 		f := &file{ctx: context.Background(), size: int64(data.Len()), inMemory: memory.NewBufferBytes(data.Bytes())}
-		must(t, f.parseMemory())
+		check.OK(t, f.parseMemory())
 		in, skip := f.payloads[0], r.IntN(len(values))
 		chunk, leaf := &in.Metadata().RowGroups[0].Columns[0], in.leaves()[0]
 		if !suitsDirectPages(leaf, &chunk.MetaData) {
 			t.Fatalf("seed %d: encodings %v are left to the library", seed, chunk.MetaData.Encoding)
 		}
 		for name, source := range map[string]pageSource{
-			"direct":  newDirectPages(checked(t), &stream{open: f.open, end: f.size}, in.chunkSpan(chunk), leaf, chunk.MetaData.Codec),
+			"direct":  newDirectPages(check.Allocator(t), &stream{open: f.open, end: f.size}, in.chunkSpan(chunk), leaf, chunk.MetaData.Codec),
 			"library": newLibraryPages(in.RowGroups()[0].ColumnChunks()[0].(*parquetgo.FileColumnChunk).PagesFrom(bytes.NewReader(data.Bytes())), leaf),
 		} {
 			if got := drain(t, source, int64(skip)); fmt.Sprint(got) != fmt.Sprint(values[skip:]) {

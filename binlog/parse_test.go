@@ -11,6 +11,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 )
 
@@ -40,7 +41,7 @@ func FuzzRawFrame(f *testing.F) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for i, size := range []int{1, 255, 300, 5000, 70_000, len(noise)} {
 		encoder, err := zstd.NewWriter(nil, zstd.WithEncoderCRC(i != 2), zstd.WithSingleSegment(i%2 == 0))
-		must(f, err)
+		check.OK(f, err)
 		frame := encoder.EncodeAll(noise[:size], nil)
 		if ok, err := readRawFrame(&io.LimitedReader{R: bytes.NewReader(frame), N: int64(len(frame))}, make([]byte, size)); !ok {
 			f.Fatalf("%d bytes of noise were declined: %v", size, err)

@@ -11,6 +11,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
@@ -18,7 +19,7 @@ import (
 
 // decode returns a file's Arrow type and the text of each value in its first column.
 func decode(t testing.TB, data []byte) (arrowType string, values []string, err error) {
-	single, err := OpenSingle(context.Background(), checked(t), "the-file", memory.NewBufferBytes(data), false)
+	single, err := OpenSingle(context.Background(), check.Allocator(t), "the-file", memory.NewBufferBytes(data), false)
 	if err != nil {
 		return "", nil, err
 	}
@@ -61,7 +62,7 @@ func TestSampleFiles(t *testing.T) {
 		{"v2-column-groups/rust/tests/data/column_group_2.parquet", "list<", 100, "", ""},
 	} {
 		data, err := os.ReadFile(fixture.Sample(t, sample.file))
-		must(t, err)
+		check.OK(t, err)
 		arrowType, values, err := decode(t, data)
 		if err != nil || !strings.HasPrefix(arrowType, sample.arrowType) || len(values) != sample.rows ||
 			!strings.Contains(values[0], sample.first) || !strings.Contains(values[len(values)-1], sample.last) {
@@ -104,7 +105,7 @@ func FuzzFile(f *testing.F) {
 	r := rand.New(rand.NewPCG(2, 2))
 	for _, file := range seedFiles() {
 		_, _, err := decode(f, file)
-		must(f, err)
+		check.OK(f, err)
 		f.Add(file)
 		for range 20 {
 			changed := append([]byte{}, file...)

@@ -21,6 +21,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 // flushedCollection has a few rows on storage, and the command that reads them.
@@ -66,7 +67,7 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	harness.Refused(t, err, codes.PermissionDenied)
 
 	got, err := harness.TryRows(caller, c.Name, fromFlushed)
-	harness.Must(t, err)
+	check.OK(t, err)
 	harness.SameRows(t, got, rows, "id")
 	_, err = harness.TryRows(caller, c.Name, client.ReadOptions{})
 	harness.Refused(t, err, codes.PermissionDenied, `"consistency": "flushed"`)
@@ -95,7 +96,7 @@ func TestATicketDoesNotFollowItsName(t *testing.T) {
 	c, _, command := flushedCollection(t, env)
 	plan := env.Server(t, shared).Plan(command)
 	_, err := env.RPC.DropCollection(env.Context(), &milvuspb.DropCollectionRequest{CollectionName: c.Name})
-	harness.Must(t, err)
+	check.OK(t, err)
 	c.Create(plainFields(4)...)
 	if _, err := env.Server(t, shared).Stock().Fetch(plan.GetEndpoint()...); err == nil || !strings.Contains(err.Error(), "was replaced") {
 		t.Fatalf("the ticket of a dropped collection gives %v", err)
@@ -110,9 +111,9 @@ func TestReplicasServeEachOthersTickets(t *testing.T) {
 	first, second := env.Server(t, shared), env.Server(t, shared)
 	proxy := harness.NewProxy(t, first.Address, second.Address)
 	plan, err := harness.NewStock(t, proxy.Address, env.Token).Plan(command)
-	harness.Must(t, err)
+	check.OK(t, err)
 	got, err := harness.NewStock(t, proxy.Address, env.Token).Fetch(plan.GetEndpoint()...)
-	harness.Must(t, err)
+	check.OK(t, err)
 	if harness.SameRows(t, got, rows, "id"); !strings.Contains(second.Log(), `"rows":30`) || len(plan.GetEndpoint()[0].GetLocation()) > 0 {
 		t.Fatalf("the second replica did not serve the ticket, or an address was advertised: %v", plan)
 	}
@@ -121,7 +122,7 @@ func TestReplicasServeEachOthersTickets(t *testing.T) {
 	decoder, _ := zstd.NewReader(nil)
 	defer decoder.Close()
 	content, err := decoder.DecodeAll(ticket[9:len(ticket)-32], nil)
-	harness.Must(t, err)
+	check.OK(t, err)
 	for _, secret := range []string{env.Token, env.SecretKey, "the-ticket-key", "127.0.0.1"} {
 		if secret != "" && bytes.Contains(content, []byte(secret)) {
 			t.Fatalf("the ticket holds %q", secret)
@@ -150,9 +151,9 @@ func TestCredentialsInEachForm(t *testing.T) {
 		return err
 	}
 	greeted, err := stock.AuthenticateBasicToken(base, user, password)
-	harness.Must(t, err)
-	harness.Must(t, list(greeted))
-	harness.Must(t, list(metadata.AppendToOutgoingContext(base, "authorization", "Bearer "+env.Token)))
+	check.OK(t, err)
+	check.OK(t, list(greeted))
+	check.OK(t, list(metadata.AppendToOutgoingContext(base, "authorization", "Bearer "+env.Token)))
 
 	_, err = stock.AuthenticateBasicToken(base, user, "guess")
 	harness.Refused(t, err, codes.Unauthenticated)
@@ -188,9 +189,9 @@ func TestMutualTLSOnBothSides(t *testing.T) {
 		}
 		if attempt.works {
 			got, err := harness.TryRows(caller, c.Name, fromStorage)
-			harness.Must(t, err)
+			check.OK(t, err)
 			harness.SameRows(t, got, rows, "id")
-			harness.Must(t, caller.Close())
+			check.OK(t, caller.Close())
 		}
 	}
 	env.Run(t, 0, "ls", "--milvus-tls-server-name", "localhost")
@@ -205,12 +206,12 @@ func TestJobOptionsForTLSToMilvus(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.TLS)
 	identity, err := tls.LoadX509KeyPair(env.Certs.Path("server.pem"), env.Certs.Path("server.key"))
-	harness.Must(t, err)
+	check.OK(t, err)
 	// This Milvus wants a client certificate, so one-way TLS ends at a relay that has one.
 	toMilvus := env.Certs.Client(true)
 	toMilvus.NextProtos = []string{"h2"}
 	relay, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{identity}, NextProtos: toMilvus.NextProtos})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer relay.Close()
 	go func() {
 		for caller, err := relay.Accept(); err == nil; caller, err = relay.Accept() {
@@ -231,15 +232,15 @@ func TestJobOptionsForTLSToMilvus(t *testing.T) {
 	} {
 		command := env.Program("serve", "--embedded")
 		settings, err := command.StdinPipe()
-		harness.Must(t, err)
-		harness.Must(t, json.NewEncoder(settings).Encode(map[string]any{"options": c.options, "access_token": "sesame"}))
+		check.OK(t, err)
+		check.OK(t, json.NewEncoder(settings).Encode(map[string]any{"options": c.options, "access_token": "sesame"}))
 		process, err := harness.StartProcess(command)
-		harness.Must(t, err)
+		check.OK(t, err)
 		caller, err := client.Connect(t.Context(), process.URI, client.Config{AccessToken: "sesame"})
-		harness.Must(t, err)
+		check.OK(t, err)
 		if _, err := caller.List(t.Context()); (err == nil) != c.works {
 			t.Errorf("%v gives %v", c.options, err)
 		}
-		harness.Must(t, errors.Join(caller.Close(), settings.Close(), process.Wait()))
+		check.OK(t, errors.Join(caller.Close(), settings.Close(), process.Wait()))
 	}
 }

@@ -15,13 +15,14 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 )
 
 func runJSON[T any](t *testing.T, env *harness.Env, code int, args ...string) (result T) {
 	t.Helper()
 	stdout, _ := env.Run(t, code, append(args, "--json")...)
-	harness.Must(t, json.Unmarshal([]byte(stdout), &result))
+	check.OK(t, json.Unmarshal([]byte(stdout), &result))
 	return result
 }
 
@@ -34,14 +35,14 @@ func mentionsAll(t *testing.T, text string, parts ...string) {
 
 func rowsOfIPC(t *testing.T, name string) (rows []harness.Row) {
 	file, err := os.Open(name)
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer file.Close()
 	reader, err := ipc.NewFileReader(file)
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer reader.Close()
 	for i := range reader.NumRecords() {
 		record, err := reader.Record(i)
-		harness.Must(t, err)
+		check.OK(t, err)
 		rows = append(rows, harness.RowsOf(record)...)
 	}
 	return rows
@@ -93,7 +94,7 @@ func TestVerifyFindsADifference(t *testing.T) {
 		if doc, meta := c.Describe().Field("doc").ID, c.Describe().Meta().ID; strings.Contains(key, fmt.Sprintf("/%d/", doc)) {
 			segment := filepath.Join(folder, filepath.Dir(filepath.Dir(key)))
 			for _, move := range [][2]int64{{doc, 999}, {meta, doc}, {999, meta}} {
-				harness.Must(t, os.Rename(filepath.Join(segment, fmt.Sprint(move[0])), filepath.Join(segment, fmt.Sprint(move[1]))))
+				check.OK(t, os.Rename(filepath.Join(segment, fmt.Sprint(move[0])), filepath.Join(segment, fmt.Sprint(move[1]))))
 			}
 		}
 	}
@@ -128,9 +129,9 @@ func TestExportLeavesAWholeFileOrNone(t *testing.T) {
 	}))
 	defer stuck.Close()
 	export := env.Program("export", c.Name, filepath.Join(folder, "cut.parquet"), "--storage-endpoint", stuck.URL)
-	harness.Must(t, export.Start())
+	check.OK(t, export.Start())
 	<-reached
-	harness.Must(t, export.Process.Signal(os.Interrupt))
+	check.OK(t, export.Process.Signal(os.Interrupt))
 	_ = export.Wait()
 	if left, _ := os.ReadDir(folder); export.ProcessState.ExitCode() != 130 || len(left) != 1 {
 		t.Fatalf("the export ended with %s and left %v", export.ProcessState, left)
@@ -145,12 +146,12 @@ func TestExportFromABackupOnS3OrDisk(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)
 	onDisk, storage, prefix := fixture.Sample(t, "spark-milvus-1.0/data"), env.OpenStorage(t), harness.UniqueName()
-	harness.Must(t, filepath.WalkDir(filepath.Join(onDisk, "backup_demo"), func(name string, entry os.DirEntry, err error) error {
+	check.OK(t, filepath.WalkDir(filepath.Join(onDisk, "backup_demo"), func(name string, entry os.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
 		data, err := os.ReadFile(name)
-		harness.Must(t, err)
+		check.OK(t, err)
 		key := prefix + strings.TrimPrefix(name, onDisk)
 		t.Cleanup(func() { _ = storage.Store.Remove(env.Context(), key) })
 		return storage.Store.Put(t.Context(), key, strings.NewReader(string(data)), int64(len(data)))
@@ -169,7 +170,7 @@ func TestTheGoExampleInAnotherModule(t *testing.T) {
 	env := harness.On(t, harness.Folder)
 	c, rows, _ := flushedCollection(t, env)
 	server, duplicate, module := env.Server(t), env.Reserve(t), t.TempDir()
-	harness.Must(t, os.CopyFS(module, os.DirFS(filepath.Join(harness.Root(), "examples", "go"))))
+	check.OK(t, os.CopyFS(module, os.DirFS(filepath.Join(harness.Root(), "examples", "go"))))
 	for _, args := range [][]string{
 		{"mod", "init", "elsewhere"},
 		{"mod", "edit", "-require", "milvusflight@v0.0.0", "-replace", "milvusflight=" + harness.Root()},

@@ -20,6 +20,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/milvusio"
 )
 
@@ -116,7 +117,7 @@ func (release24) GetVersion(context.Context, *milvuspb.GetVersionRequest) (*milv
 // asMilvus24 returns the address of a Milvus that calls itself 2.4, and serves rest on its gRPC port as 2.4 does.
 func asMilvus24(t *testing.T, env *harness.Env, rest http.Handler) string {
 	target, err := url.Parse(env.MilvusURI)
-	harness.Must(t, err)
+	check.OK(t, err)
 	var h2c http.Protocols
 	h2c.SetUnencryptedHTTP2(true)
 	proxy, version := httputil.NewSingleHostReverseProxy(target), grpc.NewServer()
@@ -170,7 +171,7 @@ func TestImportThroughStandIns(t *testing.T) {
 				o.APIKey = api.token
 			}
 			imported, err := server.Import(t.Context(), c.Name, folder, o)
-			if harness.Must(t, err); imported != 20 || api.created() != 1 || !slices.Equal(progress, []int{40, 100}) {
+			if check.OK(t, err); imported != 20 || api.created() != 1 || !slices.Equal(progress, []int{40, 100}) {
 				t.Fatalf("imported %d rows in %d jobs, with progress %v", imported, api.created(), progress)
 			}
 			_, err = server.Import(t.Context(), c.Name, upload(t, env, map[string][]byte{"c.parquet": sparkParquet(randomRows(r, plainFields(3), 50, 51))}), o)

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/job"
 	"milvusflight/internal/protocol"
@@ -25,10 +26,10 @@ var importing = client.WriteOptions{Mode: "import"}
 // staged lists the files of a job.
 func staged(t *testing.T, env *harness.Env, cmd protocol.Write) int {
 	id, err := job.Parse(cmd.Job)
-	harness.Must(t, err)
+	check.OK(t, err)
 	storage := env.OpenStorage(t)
 	objects, err := storage.Store.List(t.Context(), path.Join(storage.Root, id.Folder()))
-	harness.Must(t, err)
+	check.OK(t, err)
 	return len(objects)
 }
 
@@ -36,7 +37,7 @@ func staged(t *testing.T, env *harness.Env, cmd protocol.Write) int {
 func upload(t *testing.T, env *harness.Env, files map[string][]byte) string {
 	storage, folder := env.OpenStorage(t), "spark/"+harness.UniqueName()
 	for name, content := range files {
-		harness.Must(t, storage.Store.Put(t.Context(), folder+"/"+name, bytes.NewReader(content), int64(len(content))))
+		check.OK(t, storage.Store.Put(t.Context(), folder+"/"+name, bytes.NewReader(content), int64(len(content))))
 	}
 	return storage.Store.URL(folder)
 }
@@ -78,10 +79,10 @@ func TestImportTakesOnlyTheFilesOfSuccessfulTasks(t *testing.T) {
 		cmd = writeTo(c)
 		cmd.Mode = "import"
 		cmd, err := driver.Begin(cmd, record.Schema())
-		harness.Must(t, err)
+		check.OK(t, err)
 		for _, span := range [][2]int64{{0, 100}, {0, 100}, {100, 200}, {0, 0}} {
 			result, err := driver.Put(cmd, record.NewSlice(span[0], span[1]))
-			harness.Must(t, err)
+			check.OK(t, err)
 			results = append(results, result)
 		}
 		if staged(t, env, cmd) != 3 {
@@ -96,12 +97,12 @@ func TestImportTakesOnlyTheFilesOfSuccessfulTasks(t *testing.T) {
 	_, err = driver.Commit(cmd, protocol.Result{Rows: 100, Files: []string{"../" + aborted.Job[17:] + "/" + others[0].Files[0]}})
 	harness.Refused(t, err, codes.InvalidArgument, "not one that this job staged")
 	_, _, err = driver.Act("abort_write", aborted)
-	harness.Must(t, err)
+	check.OK(t, err)
 	counts(t, c, 0)
 
 	committed, results := stage()
 	result, progress, err := driver.Act("commit_write", protocol.Commit{Write: committed, Results: results[1:]})
-	if harness.Must(t, err); result.Rows != 200 || !slices.IsSorted(progress) || !slices.Contains(progress, 100) {
+	if check.OK(t, err); result.Rows != 200 || !slices.IsSorted(progress) || !slices.Contains(progress, 100) {
 		t.Fatalf("the result is %+v, after progress %v", result, progress)
 	}
 	harness.SameRows(t, harness.Only(c.Query(""), "VarChar", "vec"), rows, "VarChar") // at once, though it was loaded before
@@ -141,7 +142,7 @@ func TestImportFilesThatSparkWrote(t *testing.T) {
 			env := harness.On(t, realMilvus...)
 			c := env.Reserve(t).Create(fields...)
 			imported, err := env.Server(t).Import(t.Context(), c.Name, upload(t, env, test.files), client.ImportOptions{Format: format})
-			if harness.Must(t, err); imported != int64(len(test.want)) {
+			if check.OK(t, err); imported != int64(len(test.want)) {
 				t.Fatalf("imported %d rows", imported)
 			}
 			holds(t, c.Load(), test.want)
@@ -176,7 +177,7 @@ func TestImportPathsStayInTheirRoot(t *testing.T) {
 	server, fields := env.Server(t), plainFields(2)
 	c, file := env.Reserve(t).Create(fields...), sparkParquet(randomRows(seeded(35), fields, 0, 10))
 	inside, outside := upload(t, env, map[string][]byte{"a.parquet": file}), t.TempDir()
-	harness.Must(t, os.WriteFile(filepath.Join(outside, "a.parquet"), file, 0o600))
+	check.OK(t, os.WriteFile(filepath.Join(outside, "a.parquet"), file, 0o600))
 	root := strings.TrimSuffix(env.OpenStorage(t).Store.URL(""), "/")
 	for _, location := range []string{
 		outside, "file://" + outside, "a.parquet", "s3://other-bucket/a.parquet", root + "-other/a.parquet", root, root + "/",
@@ -186,8 +187,8 @@ func TestImportPathsStayInTheirRoot(t *testing.T) {
 		harness.Refused(t, err, codes.InvalidArgument)
 	}
 	if env.Profile == harness.Folder {
-		harness.Must(t, os.Symlink(filepath.Join(outside, "a.parquet"), inside+"/link.parquet"))
-		harness.Must(t, os.Symlink(outside, inside+"-link"))
+		check.OK(t, os.Symlink(filepath.Join(outside, "a.parquet"), inside+"/link.parquet"))
+		check.OK(t, os.Symlink(outside, inside+"-link"))
 		for _, location := range []string{inside, inside + "/link.parquet", inside + "-link", inside + "-link/a.parquet"} {
 			_, err := server.Import(t.Context(), c.Name, location, client.ImportOptions{})
 			harness.Refused(t, err, codes.FailedPrecondition, "escapes")
@@ -213,7 +214,7 @@ func TestImportTakesItsPrivilege(t *testing.T) {
 	cmd := writeTo(c)
 	cmd.Mode = "import"
 	cmd, err = server.Stock().Begin(cmd, record.Schema())
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = server.Stock().As(user.Token).Put(cmd, record)
 	if harness.Refused(t, err, codes.PermissionDenied, "Import"); staged(t, env, cmd) != 0 {
 		t.Fatal("a file was staged for a caller who may not import")

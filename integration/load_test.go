@@ -14,13 +14,14 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
 
 func saved(t *testing.T, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
-	harness.Must(t, os.WriteFile(path, []byte(content), 0o600))
+	check.OK(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
@@ -52,7 +53,7 @@ func TestExportThenLoadGivesAnEqualCollection(t *testing.T) {
 			env.Run(t, 0, "export", source.Load().Name, file)
 			stdout, stderr := env.Run(t, 0, "load", file, c.Name, "--load", "--json")
 			var result struct{ Rows, Files int }
-			if harness.Must(t, json.Unmarshal([]byte(stdout), &result)); result.Rows != 300 || result.Files != 1 || stderr != "" {
+			if check.OK(t, json.Unmarshal([]byte(stdout), &result)); result.Rows != 300 || result.Files != 1 || stderr != "" {
 				t.Fatal(stdout, stderr)
 			}
 			sameDesign(t, c.Describe(), source.Describe())
@@ -113,11 +114,11 @@ func TestLoadTellsUsageFromFailure(t *testing.T) {
 // sampleRows reads a sample with the standard library, and gives its values the plain forms of the fields.
 func sampleRows(t *testing.T, path string, c *schema.Collection) (rows []harness.Row) {
 	content, err := os.ReadFile(path)
-	harness.Must(t, err)
+	check.OK(t, err)
 	if content[0] != '[' {
 		content = []byte("[" + strings.ReplaceAll(strings.TrimSpace(string(content)), "\n", ",") + "]")
 	}
-	harness.Must(t, json.Unmarshal(content, &rows))
+	check.OK(t, json.Unmarshal(content, &rows))
 	for _, row := range rows {
 		for name, value := range row {
 			row[name] = sampleValue(c.Field(name), value)

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/store"
 )
 
@@ -22,11 +23,11 @@ func copyFiles(t *testing.T, env *harness.Env, c *harness.Collection) (folder st
 	storage, ctx := env.OpenStorage(t), context.Background()
 	from, folder := store.Sub(storage.Store, storage.Root), t.TempDir()
 	objects, err := from.List(ctx, fmt.Sprint("insert_log/", c.Describe().ID))
-	harness.Must(t, err)
+	check.OK(t, err)
 	for _, object := range objects {
 		data := make([]byte, object.Size)
-		harness.Must(t, store.ReadAt(ctx, from, object.Key, data, 0))
-		harness.Must(t, store.Folder(folder).Put(ctx, object.Key, strings.NewReader(string(data)), object.Size))
+		check.OK(t, store.ReadAt(ctx, from, object.Key, data, 0))
+		check.OK(t, store.Folder(folder).Put(ctx, object.Key, strings.NewReader(string(data)), object.Size))
 		keys = append(keys, object.Key)
 	}
 	return folder, keys
@@ -66,7 +67,7 @@ func TestReadRefusesDamagedFiles(t *testing.T) {
 	} {
 		folder, keys := copyFiles(t, env, c)
 		key := fileOfField(keys, damage.field)
-		harness.Must(t, damage.do(filepath.Join(folder, key)))
+		check.OK(t, damage.do(filepath.Join(folder, key)))
 		_, err := harness.TryRows(env.Server(t, func(o *harness.Options) { o.Env.Storage = folder }).Client, c.Name, fromFlushed)
 		harness.Refused(t, err, codes.DataLoss, damage.mention, path.Dir(path.Dir(key)))
 	}
@@ -74,7 +75,7 @@ func TestReadRefusesDamagedFiles(t *testing.T) {
 	folder, keys := copyFiles(t, env, c)
 	server := env.Server(t, func(o *harness.Options) { o.Env.Storage = folder })
 	plan := server.Plan(fmt.Sprintf(`{"collection": %q, "consistency": "flushed"}`, c.Name))
-	harness.Must(t, os.Remove(filepath.Join(folder, fileOfField(keys, "102"))))
+	check.OK(t, os.Remove(filepath.Join(folder, fileOfField(keys, "102"))))
 	_, err := server.Stock().Fetch(plan.GetEndpoint()...)
 	if err == nil || !strings.Contains(err.Error(), fileOfField(keys, "102")+" is missing from storage") {
 		t.Fatalf("a file that vanished after planning gives %v", err)

@@ -13,6 +13,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 // filterMaker writes random expressions over the fields of everyScalar.
@@ -120,7 +121,7 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 		if status.Code(err) == codes.Unimplemented || milvusErr != nil { // one of the two has no such filter
 			continue
 		}
-		harness.Must(t, err)
+		check.OK(t, err)
 		if compared++; !slices.Equal(keys(got), keys(want)) {
 			odd := slices.IndexFunc(rows, func(row harness.Row) bool {
 				return slices.Contains(keys(got), row["id"].(int64)) != slices.Contains(keys(want), row["id"].(int64))

@@ -12,6 +12,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 const largeRows, largeDim = 100_000, 768
@@ -35,13 +36,13 @@ func TestLargeCollection(t *testing.T) {
 
 	t.Run("every value", func(t *testing.T) {
 		reader, err := server.Read(t.Context(), c.Name, fromStorage)
-		harness.Must(t, err)
+		check.OK(t, err)
 		defer reader.Release()
 		seen := make([]bool, largeRows)
 		for reader.Next() {
-			harness.Must(t, data.Check(reader.Record(), seen))
+			check.OK(t, data.Check(reader.Record(), seen))
 		}
-		harness.Must(t, reader.Err())
+		check.OK(t, reader.Err())
 		for key, found := range seen {
 			if found != (key%97 != 0) {
 				t.Fatalf("key %d is there: %t", key, found)
@@ -69,7 +70,7 @@ func memoryLimitHolds(t *testing.T, env *harness.Env, c *harness.Collection, dat
 	}
 	stock := harness.NewStock(t, process.Address, env.Token)
 	plan, err := stock.Plan(fmt.Sprintf(`{"collection": %q, "consistency": "flushed"}`, c.Name))
-	harness.Must(t, err)
+	check.OK(t, err)
 	endpoints := plan.GetEndpoint()
 	if len(endpoints) < 2 || len(endpoints) > 16 {
 		t.Fatalf("%d segments gave %d endpoints", len(c.Segments()), len(endpoints))
@@ -77,7 +78,7 @@ func memoryLimitHolds(t *testing.T, env *harness.Env, c *harness.Collection, dat
 	baseline := metric(t, monitor, "go_goroutines")
 	target := env.Reserve(t).Create(harness.EmbeddingFields(largeDim)...)
 	writer, err := client.Connect(t.Context(), process.Address, client.Config{Token: env.Token})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer writer.Close()
 
 	var moving errgroup.Group
@@ -119,11 +120,11 @@ func memoryLimitHolds(t *testing.T, env *harness.Env, c *harness.Collection, dat
 			return nil
 		})
 	}
-	harness.Must(t, moving.Wait())
+	check.OK(t, moving.Wait())
 	for _, finish := range stalled {
 		moving.Go(finish)
 	}
-	harness.Must(t, moving.Wait())
+	check.OK(t, moving.Wait())
 	if peak, _ := process.PeakMemory(); peak > limit*3/2+100<<20 {
 		t.Fatalf("the server's memory peaked at %d MiB", peak>>20)
 	}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
 
@@ -105,7 +106,7 @@ func TestReadWhileAnotherClientWrites(t *testing.T) {
 			t.Log(err)
 			continue
 		}
-		harness.Must(t, err)
+		check.OK(t, err)
 		seen := int64(len(slices.DeleteFunc(slices.Clone(rows), func(row harness.Row) bool { return row["VarChar"] != "renewed" })))
 		n := block * max(seen/block, oldest)
 		harness.SameRows(t, rows, slices.Concat(renewed[:n], old[n:]), "id")

@@ -11,6 +11,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
 
@@ -34,7 +35,7 @@ func TestQueryPathSplitsAndPages(t *testing.T) {
 			c.Load()
 			plan := server.Plan(fmt.Sprintf(`{"collection": %q, "method": "query"}`, c.Name))
 			got, err := server.Stock().Fetch(plan.GetEndpoint()...)
-			harness.Must(t, err)
+			check.OK(t, err)
 			if harness.SameRows(t, got, rows, "id"); len(plan.GetEndpoint()) < 2 {
 				t.Fatalf("10 MB gave %d endpoint", len(plan.GetEndpoint()))
 			}
@@ -75,7 +76,7 @@ func TestQueryPathAtTheEndsOfInt64(t *testing.T) {
 	harness.SameRows(t, server.Rows(c.Name, fromQuery), rows[:3], "id")
 	c.Insert("", rows[3:])
 	if got, err := harness.TryRows(server.Client, c.Name, fromQuery); len(c.Query("")) == len(rows) {
-		harness.Must(t, err)
+		check.OK(t, err)
 		harness.SameRows(t, got, rows, "id")
 	} else {
 		harness.Refused(t, err, codes.Unimplemented, "9223372036854775807")

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
 
@@ -117,7 +118,7 @@ func TestReadChoosesRowsAndColumns(t *testing.T) {
 	c.Delete("red", slices.Concat(rows[:10], rows[300:310])) // the second ten are blue, and stay
 	c.Flush()
 	_, err := env.RPC.DropPartition(env.Context(), &milvuspb.DropPartitionRequest{CollectionName: c.Name, PartitionName: "gone"})
-	harness.Must(t, err)
+	check.OK(t, err)
 	live := rows[10:600]
 	read := func(change func(*client.ReadOptions)) []harness.Row {
 		options := fromFlushed
@@ -158,10 +159,10 @@ func TestReadChoosesRowsAndColumns(t *testing.T) {
 
 	alias := harness.UniqueName()
 	_, err = env.RPC.CreateAlias(env.Context(), &milvuspb.CreateAliasRequest{CollectionName: c.Name, Alias: alias})
-	harness.Must(t, err)
+	check.OK(t, err)
 	harness.SameRows(t, server.Rows(alias, fromStorage), live, "id")
 	_, err = env.RPC.DropAlias(env.Context(), &milvuspb.DropAliasRequest{Alias: alias})
-	harness.Must(t, err)
+	check.OK(t, err)
 }
 
 func TestReadFlushesOnlyWhenStrong(t *testing.T) {
@@ -171,7 +172,7 @@ func TestReadFlushesOnlyWhenStrong(t *testing.T) {
 	c := env.Reserve(t).Create(plainFields(4)...)
 
 	reader, err := server.Read(ctx, c.Name, client.ReadOptions{})
-	harness.Must(t, err)
+	check.OK(t, err)
 	if got := fmt.Sprint(reader.Schema().Field(2).Type); got != "fixed_size_list<item: float32, nullable>[4]" {
 		t.Fatalf("an empty collection's vector has type %s", got)
 	}
@@ -182,9 +183,9 @@ func TestReadFlushesOnlyWhenStrong(t *testing.T) {
 	rows := randomRows(seeded(4), plainFields(4), 0, 20)
 	c.Insert("", rows)
 	_, err = server.Schema(ctx, c.Name, client.ReadOptions{})
-	harness.Must(t, err)
+	check.OK(t, err)
 	listed, err := server.List(ctx)
-	harness.Must(t, err)
+	check.OK(t, err)
 	if !slices.ContainsFunc(listed, func(l client.Collection) bool { return l.Name == c.Name && l.Schema.NumFields() == 3 }) {
 		t.Fatalf("%s is not among %v", c.Name, listed)
 	}

@@ -22,15 +22,16 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 func httpGet(t *testing.T, address, path string) (int, string) {
 	t.Helper()
 	response, err := http.Get("http://" + address + path)
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	harness.Must(t, err)
+	check.OK(t, err)
 	return response.StatusCode, string(body)
 }
 
@@ -42,7 +43,7 @@ func metric(t *testing.T, address, name string) float64 {
 		t.Fatalf("there is no metric %s in\n%s", name, page)
 	}
 	value, err := strconv.ParseFloat(match[1], 64)
-	harness.Must(t, err)
+	check.OK(t, err)
 	return value
 }
 
@@ -54,16 +55,16 @@ func TestServerStartsWithoutMilvusAndRecovers(t *testing.T) {
 	milvus.Refuse.Store(true)
 	process := env.Serve(t, "--metrics-listen", monitor, "--milvus-uri", milvus.Address)
 	caller, err := client.Connect(t.Context(), process.URI, client.Config{Token: env.Token})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer caller.Close()
 	connection, err := grpc.NewClient(process.Address, grpc.WithTransportCredentials(insecure.NewCredentials()))
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer connection.Close()
 	state := func() string {
 		var states []any
 		for service, path := range map[string]string{"": "/healthz", "arrow.flight.protocol.FlightService": "/readyz"} {
 			reply, err := grpc_health_v1.NewHealthClient(connection).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{Service: service})
-			harness.Must(t, err)
+			check.OK(t, err)
 			code, _ := httpGet(t, monitor, path)
 			states = append(states, fmt.Sprint(path, " ", code, " ", reply.GetStatus()))
 		}
@@ -93,12 +94,12 @@ func TestTransfersShowInMetricsAndTheLog(t *testing.T) {
 	c, monitor := env.Reserve(t), harness.ClosedPort(t)
 	process := env.Serve(t, "--metrics-listen", monitor, "--access-token", "the-access-token", "--ticket-key=the-ticket-key")
 	caller, err := client.Connect(t.Context(), process.URI, client.Config{Token: env.Token, AccessToken: "the-access-token"})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer caller.Close()
 	_, err = caller.Write(t.Context(), c.Name, harness.NewEmbeddings(8).Records(0, 500, 100), client.WriteOptions{Create: &client.Create{}})
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = harness.TryRows(caller, c.Name, client.ReadOptions{Filter: "id < 200"})
-	harness.Must(t, err)
+	check.OK(t, err)
 
 	for name, want := range map[string]float64{
 		`rows_total{direction="write"}`: 500, `rows_total{direction="read"}`: 200, `streams{direction="read"}`: 0, `memory_limit_bytes`: 1 << 30,
@@ -118,7 +119,7 @@ func TestTransfersShowInMetricsAndTheLog(t *testing.T) {
 	var transfers []string
 	for line := range strings.Lines(process.Log()) {
 		var entry map[string]any
-		if harness.Must(t, json.Unmarshal([]byte(line), &entry)); entry["msg"] == "transfer" && entry["collection"] == c.Name {
+		if check.OK(t, json.Unmarshal([]byte(line), &entry)); entry["msg"] == "transfer" && entry["collection"] == c.Name {
 			transfers = append(transfers, fmt.Sprint(entry["direction"], " ", entry["method"], " ", entry["rows"], " ", entry["code"]))
 		}
 	}
@@ -138,20 +139,20 @@ func TestOpenStreams(t *testing.T) {
 	env := harness.On(t, harness.Folder)
 	c, data := env.Reserve(t), harness.NewEmbeddings(768)
 	_, err := env.Server(t).Write(t.Context(), c.Name, data.Records(0, 4000, 1000), client.WriteOptions{Create: &client.Create{}})
-	harness.Must(t, err)
+	check.OK(t, err)
 	command := fmt.Sprintf(`{"collection": %q, "limit": 3999}`, c.Name) // one endpoint
 	// open leaves a stream waiting for its client, whose window is fixed and small.
 	open := func(flags ...string) (*harness.Process, harness.Stock, *flight.Reader) {
 		process := env.Serve(t, flags...)
 		stock := harness.NewStock(t, process.Address, env.Token, grpc.WithStaticStreamWindowSize(1<<16))
 		plan, err := stock.Plan(command)
-		harness.Must(t, err)
+		check.OK(t, err)
 		reader, err := stock.Open(plan.GetEndpoint()[0])
-		harness.Must(t, err)
+		check.OK(t, err)
 		return process, stock, reader
 	}
 	terminate := func(process *harness.Process, stock harness.Stock) {
-		harness.Must(t, process.Process.Signal(syscall.SIGTERM))
+		check.OK(t, process.Process.Signal(syscall.SIGTERM))
 		harness.Eventually(t, "new calls to be refused", func() bool {
 			_, err := stock.GetSchema(stock.Context, harness.Command(command))
 			return status.Code(err) == codes.Unavailable
@@ -168,7 +169,7 @@ func TestOpenStreams(t *testing.T) {
 
 	process, stock, reader = open("--drain-timeout", "100ms")
 	terminate(process, stock)
-	harness.Must(t, process.Wait())
+	check.OK(t, process.Wait())
 	if rows, err := harness.Collect(reader); err == nil {
 		t.Fatalf("a stream that was cut at the deadline ended well, with %d rows", len(rows))
 	}
@@ -188,9 +189,9 @@ func TestOversizedRequestsAreRefused(t *testing.T) {
 		harness.Refused(t, err, codes.ResourceExhausted, mention)
 	}
 	plan, err := stock.GetFlightInfo(stock.Context, &flight.FlightDescriptor{Type: flight.DescriptorPATH, Path: []string{c.Name}})
-	harness.Must(t, err)
+	check.OK(t, err)
 	got, err := stock.Fetch(plan.GetEndpoint()...)
-	harness.Must(t, err)
+	check.OK(t, err)
 	harness.SameRows(t, got, rows, "id")
 }
 
@@ -199,10 +200,10 @@ func TestTheFlushLimitIsWaitedOut(t *testing.T) {
 	env := harness.On(t, harness.TLS)
 	c, monitor := env.Reserve(t).Create(plainFields(4)...), harness.ClosedPort(t)
 	caller, err := client.Connect(t.Context(), env.Serve(t, "--metrics-listen", monitor).URI, client.Config{})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer caller.Close()
 	harness.Eventually(t, "a flush to meet the limit", func() bool {
-		harness.Must(t, caller.Flush(t.Context(), "", c.Name))
+		check.OK(t, caller.Flush(t.Context(), "", c.Name))
 		return metric(t, monitor, `milvus_flight_retries_total{service="milvus"}`) > 0
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/store"
 )
@@ -23,8 +24,8 @@ func TestEachStoreKeepsTheContract(t *testing.T) {
 	t.Parallel()
 	s, ctx, top := harness.On(t, harness.S3, harness.Folder).OpenStorage(t).Store, t.Context(), harness.UniqueName()
 	for _, key := range []string{"/a/1", "/a/b/2 é+%", "/ab/3"} {
-		harness.Must(t, s.Put(ctx, top+key, strings.NewReader("0123456789"), 10))
-		defer func() { harness.Must(t, errors.Join(s.Remove(ctx, top+key), s.Remove(ctx, top+key))) }()
+		check.OK(t, s.Put(ctx, top+key, strings.NewReader("0123456789"), 10))
+		defer func() { check.OK(t, errors.Join(s.Remove(ctx, top+key), s.Remove(ctx, top+key))) }()
 	}
 	listed, err := store.Sub(s, top).List(ctx, "a")
 	slices.SortFunc(listed, func(a, b store.Object) int { return strings.Compare(a.Key, b.Key) })

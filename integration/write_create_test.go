@@ -10,6 +10,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
 
@@ -29,7 +30,7 @@ func TestEightWritersCreateAtOnce(t *testing.T) {
 	for i := range 8 {
 		group.Go(func() error { return tryWrite(t, server, c, o, harness.RecordAs(bare, rows[100*i:][:100])) })
 	}
-	harness.Must(t, group.Wait())
+	check.OK(t, group.Wait())
 	holds(t, c, rows) // with no load of the test's own
 }
 
@@ -62,7 +63,7 @@ func TestCreateAsTheCommandSays(t *testing.T) {
 // indexesOf returns each field's index parameters, with the index's name.
 func indexesOf(t *testing.T, env *harness.Env, c *harness.Collection) map[string]map[string]string {
 	reply, err := env.RPC.DescribeIndex(env.Context(), &milvuspb.DescribeIndexRequest{DbName: c.Database, CollectionName: c.Name})
-	harness.Must(t, err)
+	check.OK(t, err)
 	all := map[string]map[string]string{}
 	for _, index := range reply.GetIndexDescriptions() {
 		params := map[string]string{"name": index.GetIndexName()}
@@ -129,12 +130,12 @@ func TestAFailedCreateLeavesNothing(t *testing.T) {
 func copyOf(t *testing.T, env *harness.Env, server *harness.Server, source *harness.Collection, o client.WriteOptions, columns ...string) *harness.Collection {
 	t.Helper()
 	reader, err := server.Read(t.Context(), source.Name, client.ReadOptions{Columns: columns})
-	harness.Must(t, err)
+	check.OK(t, err)
 	defer reader.Release()
 	c := env.Reserve(t)
 	o.Create = &client.Create{}
 	_, err = server.Write(t.Context(), c.Name, reader, o)
-	harness.Must(t, err)
+	check.OK(t, err)
 	return c.Load()
 }
 

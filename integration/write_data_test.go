@@ -12,6 +12,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
 )
@@ -46,7 +47,7 @@ func mustWrite(t *testing.T, server *harness.Server, c *harness.Collection, o cl
 	t.Helper()
 	o.Database = c.Database
 	rows, err := server.Write(t.Context(), c.Name, harness.Reader(records...), o)
-	harness.Must(t, err)
+	check.OK(t, err)
 	for _, record := range records {
 		rows -= record.NumRows()
 	}

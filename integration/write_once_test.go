@@ -11,6 +11,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/schema"
 )
@@ -51,7 +52,7 @@ func TestALostReplyStoresEachRowOnce(t *testing.T) {
 			env := harness.On(t, realMilvus...)
 			c, rows := env.Reserve(t).Create(fields...).Load(), randomRows(seeded(11), fields, 0, 500)
 			written, err := loseReplies(t, env, c, harness.Record(fields, rows), 100, 300)
-			if harness.Must(t, err); written != 500 {
+			if check.OK(t, err); written != 500 {
 				t.Fatalf("wrote %d rows", written)
 			}
 			holds(t, c, rows)
@@ -82,15 +83,15 @@ func TestATaskThatDiesHalfwayIsRetried(t *testing.T) {
 			cmd := writeTo(c)
 			cmd.MaxRequestRows = 50
 			cmd, err := driver.Begin(cmd, first.Schema())
-			harness.Must(t, err)
+			check.OK(t, err)
 
 			dying := driver
 			var die context.CancelFunc
 			dying.Context, die = context.WithCancel(driver.Context)
 			defer die()
 			upload, err := dying.Upload(cmd, first.Schema())
-			harness.Must(t, err)
-			harness.Must(t, upload.Write(first.NewSlice(0, 120)))
+			check.OK(t, err)
+			check.OK(t, upload.Write(first.NewSlice(0, 120)))
 			awaitCount(t, c, 100)
 			die()
 
@@ -98,11 +99,11 @@ func TestATaskThatDiesHalfwayIsRetried(t *testing.T) {
 			retry := cmd
 			retry.Retry = true
 			one, err := other.Put(retry, first)
-			harness.Must(t, err)
+			check.OK(t, err)
 			two, err := other.Put(cmd, second)
-			harness.Must(t, err)
+			check.OK(t, err)
 			result, err := driver.Commit(cmd, one, two)
-			if harness.Must(t, err); result.Rows != 400 || env.Storage != "none" && result.Warnings != nil {
+			if check.OK(t, err); result.Rows != 400 || env.Storage != "none" && result.Warnings != nil {
 				t.Fatalf("the result is %+v", result)
 			}
 			holds(t, c, rows)
@@ -117,20 +118,20 @@ func TestAnAttemptThatOutlivesItsRetryFailsTheJob(t *testing.T) {
 	c, rows := env.Reserve(t).Create(fields...), randomRows(seeded(14), fields, 0, 100)
 	record := harness.Record(fields, rows)
 	cmd, err := driver.Begin(writeTo(c), record.Schema())
-	harness.Must(t, err)
+	check.OK(t, err)
 	retry := cmd
 	retry.Retry = true
 	result, err := driver.Put(retry, record)
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = driver.Put(cmd, record.NewSlice(1, 2))
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = driver.Commit(cmd, result)
 	harness.Refused(t, err, codes.FailedPrecondition, `key "a1" twice`, "upsert")
 
 	cmd = writeTo(c)
 	cmd.Mode = "upsert"
 	_, err = driver.Put(cmd, record)
-	harness.Must(t, err)
+	check.OK(t, err)
 	holds(t, c.Load(), rows)
 }
 
@@ -189,7 +190,7 @@ func TestMilvusRestartsMidWrite(t *testing.T) {
 		yield(record.NewSlice(3100, 6000))
 		return nil
 	}), client.WriteOptions{MaxRequestRows: 50})
-	if harness.Must(t, err); written != 6000 {
+	if check.OK(t, err); written != 6000 {
 		t.Fatalf("wrote %d rows", written)
 	}
 	holds(t, c.Load(), rows)

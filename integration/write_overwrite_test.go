@@ -13,6 +13,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/job"
 	"milvusflight/internal/schema"
 )
@@ -22,7 +23,7 @@ func alone(t *testing.T, env *harness.Env, c *harness.Collection) {
 	t.Helper()
 	harness.Eventually(t, "the collection to be alone in its database", func() bool {
 		reply, err := env.RPC.ShowCollections(env.Context(), &milvuspb.ShowCollectionsRequest{DbName: c.Database})
-		harness.Must(t, err)
+		check.OK(t, err)
 		return slices.Equal(reply.GetCollectionNames(), []string{c.Name})
 	})
 }
@@ -30,7 +31,7 @@ func alone(t *testing.T, env *harness.Env, c *harness.Collection) {
 func withAlias(t *testing.T, env *harness.Env, c *harness.Collection) *harness.Collection {
 	alias := env.ReserveIn(t, c.Database)
 	_, err := env.RPC.CreateAlias(env.Context(), &milvuspb.CreateAliasRequest{DbName: c.Database, CollectionName: c.Name, Alias: alias.Name})
-	harness.Must(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() {
 		_, _ = env.RPC.DropAlias(env.Context(), &milvuspb.DropAliasRequest{DbName: c.Database, Alias: alias.Name})
 	})
@@ -50,21 +51,21 @@ func TestOverwriteKeepsAllButTheRows(t *testing.T) {
 	if env.Profile != harness.Lite3 {
 		c.Alter(map[string]string{"collection.ttl.seconds": "86400"})
 		_, err := env.RPC.CreateIndex(env.Context(), &milvuspb.CreateIndexRequest{DbName: c.Database, CollectionName: c.Name, FieldName: "VarChar", IndexName: "by_text"})
-		harness.Must(t, err)
+		check.OK(t, err)
 	}
 	design, indexes := c.Load().Describe(), indexesOf(t, env, c)
 
 	driver, record, cmd := server.Stock(), harness.Record(fields, fresh), writeTo(c)
 	cmd.Overwrite = true
 	cmd, err := driver.Begin(cmd, record.Schema())
-	harness.Must(t, err)
+	check.OK(t, err)
 	one, err := driver.Put(cmd, record.NewSlice(0, 120))
-	harness.Must(t, err)
+	check.OK(t, err)
 	two, err := driver.Put(cmd, record.NewSlice(120, 200))
-	harness.Must(t, err)
+	check.OK(t, err)
 	holds(t, c, old)
 	_, err = driver.Commit(cmd, one, two)
-	harness.Must(t, err)
+	check.OK(t, err)
 
 	holds(t, c, fresh)
 	holds(t, alias, fresh)
@@ -90,14 +91,14 @@ func TestOverwriteKeepsWhichPartitionsAreLoaded(t *testing.T) {
 	c.Index()
 	loaded := func(partitions ...string) bool {
 		reply, err := env.RPC.GetLoadState(env.Context(), &milvuspb.GetLoadStateRequest{CollectionName: c.Name, PartitionNames: partitions})
-		harness.Must(t, err)
+		check.OK(t, err)
 		return reply.GetState() == commonpb.LoadState_LoadStateLoaded
 	}
 	if mustWrite(t, server, c, client.WriteOptions{Overwrite: true}, record); loaded() {
 		t.Fatal("an overwrite loaded the collection")
 	}
 	_, err := env.RPC.LoadPartitions(env.Context(), &milvuspb.LoadPartitionsRequest{CollectionName: c.Name, PartitionNames: []string{"hot"}})
-	harness.Must(t, err)
+	check.OK(t, err)
 	harness.Eventually(t, "a load", func() bool { return loaded("hot") })
 	if mustWrite(t, server, c, client.WriteOptions{Overwrite: true}, record); !loaded("hot") || loaded("_default") {
 		t.Fatal("an overwrite changed which partitions are loaded")
@@ -134,11 +135,11 @@ func TestAFailedOverwriteChangesNothing(t *testing.T) {
 	driver, cmd := server.Stock(), writeTo(c)
 	cmd.Overwrite = true
 	cmd, err = driver.Begin(cmd, good.Schema())
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = driver.Put(cmd, good)
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, _, err = driver.Act("abort_write", cmd)
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = driver.Put(cmd, good) // a task that is late
 	harness.Refused(t, err, codes.FailedPrecondition, "aborted")
 	alone(t, env, c)
@@ -154,16 +155,16 @@ func TestAbortUndoesASwapThatWasLeftHalfway(t *testing.T) {
 	alias, cmd := withAlias(t, env, c), writeTo(c)
 	cmd.Overwrite = true
 	cmd, err := driver.Begin(cmd, harness.Record(fields, nil).Schema())
-	harness.Must(t, err)
+	check.OK(t, err)
 	id, err := job.Parse(cmd.Job)
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = env.RPC.AlterAlias(env.Context(), &milvuspb.AlterAliasRequest{DbName: c.Database, Alias: alias.Name, CollectionName: id.NewCollection()})
-	harness.Must(t, err)
+	check.OK(t, err)
 	_, err = env.RPC.RenameCollection(env.Context(), &milvuspb.RenameCollectionRequest{DbName: c.Database, NewDBName: c.Database, OldName: c.Name, NewName: id.OldCollection()})
-	harness.Must(t, err)
+	check.OK(t, err)
 
 	_, _, err = driver.Act("abort_write", cmd)
-	harness.Must(t, err)
+	check.OK(t, err)
 	alone(t, env, c)
 	holds(t, c.Load(), rows)
 	holds(t, alias, rows)

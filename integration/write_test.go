@@ -17,6 +17,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
@@ -122,9 +123,9 @@ func TestWriteTakesWhatUsersHave(t *testing.T) {
 			col("title", arrow.BinaryTypes.StringView, `["longer than a view"]`), col("doc", arrow.BinaryTypes.LargeString, `["{\"é\":[]}"]`)),
 	} {
 		upload, err := server.Stock().Upload(writeTo(c), record.Schema(), []ipc.Option{ipc.WithLZ4(), ipc.WithZstd(), ipc.WithAllocator(memory.DefaultAllocator)}[i])
-		harness.Must(t, err)
+		check.OK(t, err)
 		_, err = upload.Finish(record.NewSlice(0, 0), record)
-		harness.Must(t, err)
+		check.OK(t, err)
 	}
 	holds(t, c.Load(), []harness.Row{
 		{"id": int64(1), "vec": []float32{1, 2}, "title": "a", "doc": `{"n":1}`, "$meta": `{"year":2020}`},
@@ -242,7 +243,7 @@ func TestWriteOneBatchOf200MB(t *testing.T) {
 		array.MakeFromData(flat(int64Type, rows, arrow.Int64Traits.CastToBytes(keys))),
 		array.MakeFromData(array.NewData(s.Field(1).Type, rows, []*memory.Buffer{nil}, []arrow.ArrayData{elements}, 0, 0)),
 	}, rows))
-	if harness.Must(t, err); result.Rows != rows {
+	if check.OK(t, err); result.Rows != rows {
 		t.Fatalf("wrote %d rows", result.Rows)
 	}
 	counts(t, c.Load(), rows)

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"milvusflight/internal/check"
 )
 
 // delayedS3 holds back each request to S3, and notes its first line. It passes answers on within the kernel.
@@ -18,8 +20,8 @@ type delayedS3 struct {
 }
 
 func (b *bench) delayed(delay time.Duration) *delayedS3 {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	b.Cleanup(func() { check(listener.Close()) })
+	listener := check.Must(net.Listen("tcp", "127.0.0.1:0"))
+	b.Cleanup(func() { check.OrPanic(listener.Close()) })
 	d := &delayedS3{endpoint: "http://" + listener.Addr().String()}
 	go func() {
 		for {
@@ -27,7 +29,7 @@ func (b *bench) delayed(delay time.Duration) *delayedS3 {
 			if err != nil {
 				return
 			}
-			go d.relay(caller, must(net.Dial("tcp", strings.TrimPrefix(b.Endpoint, "http://"))), delay)
+			go d.relay(caller, check.Must(net.Dial("tcp", strings.TrimPrefix(b.Endpoint, "http://"))), delay)
 		}
 	}()
 	return d

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 var (
@@ -29,9 +30,9 @@ type bench struct {
 func main() {
 	flag.Parse()
 	log.SetFlags(log.Ltime)
-	env := must(harness.Start(harness.S3))
-	defer func() { check(env.Stop()) }()
-	b := &bench{Env: env, scratch: must(os.MkdirTemp("", "milvus-flight-bench-"))}
+	env := check.Must(harness.Start(harness.S3))
+	defer func() { check.OrPanic(env.Stop()) }()
+	b := &bench{Env: env, scratch: check.Must(os.MkdirTemp("", "milvus-flight-bench-"))}
 	defer os.RemoveAll(b.scratch)
 	for _, part := range []struct {
 		name string
@@ -60,18 +61,6 @@ func (b *bench) run(part func()) {
 
 // Cleanup runs f when the part ends.
 func (b *bench) Cleanup(f func()) { b.cleanups = append(b.cleanups, f) }
-
-// An error ends the run by a panic, so that all it started is stopped.
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
 
 func expect(what string, got, want int64) {
 	if got != want {

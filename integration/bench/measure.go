@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"milvusflight/internal/check"
 )
 
 // side is one way to do a job. It returns the seconds that count. When thorough, it checks every value.
@@ -60,7 +62,7 @@ func settle() {
 }
 
 func numbersOf(file string) []float64 {
-	line, _, _ := strings.Cut(string(must(os.ReadFile(file))), "\n")
+	line, _, _ := strings.Cut(string(check.Must(os.ReadFile(file))), "\n")
 	var numbers []float64
 	for _, word := range strings.Fields(line) {
 		n, _ := strconv.ParseFloat(word, 64)

@@ -9,6 +9,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 // worker is worker.py, which runs the pyarrow and Spark sides when their turn comes.
@@ -18,30 +19,30 @@ type worker struct {
 }
 
 func (b *bench) python() worker {
-	file := must(os.Create(filepath.Join(b.scratch, "rows.arrows")))
+	file := check.Must(os.Create(filepath.Join(b.scratch, "rows.arrows")))
 	writer := ipc.NewWriter(file, ipc.WithSchema(data.Schema))
 	for records := data.Records(0, rows, requestRows); records.Next(); {
-		check(writer.Write(records.Record()))
+		check.OrPanic(writer.Write(records.Record()))
 	}
-	check(writer.Close())
-	check(file.Close())
+	check.OrPanic(writer.Close())
+	check.OrPanic(file.Close())
 
 	root := harness.Root()
 	command := exec.Command(filepath.Join(root, ".cache/venv/bin/python"), filepath.Join(root, "integration/bench/worker.py"), file.Name())
 	command.Stderr, command.Env = os.Stderr, append(os.Environ(), b.Variables()...)
-	input, output := must(command.StdinPipe()), must(command.StdoutPipe())
-	check(command.Start())
+	input, output := check.Must(command.StdinPipe()), check.Must(command.StdoutPipe())
+	check.OrPanic(command.Start())
 	b.Cleanup(func() {
-		check(input.Close())
-		check(command.Wait())
+		check.OrPanic(input.Close())
+		check.OrPanic(command.Wait())
 	})
 	return worker{json.NewEncoder(input), json.NewDecoder(output)}
 }
 
 // do calls one of the worker's jobs, and returns the seconds that it took.
 func (w worker) do(thorough bool, job string, args ...string) (seconds float64) {
-	check(w.requests.Encode([]any{job, thorough, append([]string{}, args...)}))
-	check(w.replies.Decode(&seconds))
+	check.OrPanic(w.requests.Encode([]any{job, thorough, append([]string{}, args...)}))
+	check.OrPanic(w.replies.Decode(&seconds))
 	return seconds
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/store"
 )
 
@@ -31,7 +32,7 @@ func speed(seconds float64) string { return fmt.Sprintf("%.0f MB/s", megabytes/s
 
 // readAll fails unless the read has this many rows. visit may be nil.
 func (s server) readAll(collection string, options client.ReadOptions, want int64, visit func(arrow.Record)) {
-	reader := must(s.Read(ctx, collection, options))
+	reader := check.Must(s.Read(ctx, collection, options))
 	defer reader.Release()
 	var got int64
 	for reader.Next() {
@@ -39,7 +40,7 @@ func (s server) readAll(collection string, options client.ReadOptions, want int6
 			visit(reader.Record())
 		}
 	}
-	check(reader.Err())
+	check.OrPanic(reader.Err())
 	expect("rows read", got, want)
 }
 
@@ -48,7 +49,7 @@ func (s server) reading(name string, c *harness.Collection, options client.ReadO
 		var visit func(arrow.Record)
 		if thorough {
 			seen := make([]bool, max(want, rows))
-			visit = func(record arrow.Record) { check(data.Check(record, seen)) }
+			visit = func(record arrow.Record) { check.OrPanic(data.Check(record, seen)) }
 		}
 		s.readAll(c.Name, options, want, visit)
 	})
@@ -56,14 +57,14 @@ func (s server) reading(name string, c *harness.Collection, options client.ReadO
 
 // iterate reads a loaded collection with the Go SDK's QueryIterator, the fastest peer.
 func iterate(milvus sdk.Client, collection string, columns []string, want int64, visit func(sdk.ResultSet)) {
-	iterator := must(milvus.QueryIterator(ctx, sdk.NewQueryIteratorOption(collection).WithOutputFields(columns...).WithBatchSize(5000)))
+	iterator := check.Must(milvus.QueryIterator(ctx, sdk.NewQueryIteratorOption(collection).WithOutputFields(columns...).WithBatchSize(5000)))
 	var got int64
 	for {
 		page, err := iterator.Next(ctx)
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		check(err)
+		check.OrPanic(err)
 		got += int64(page.Len())
 		visit(page)
 	}
@@ -79,7 +80,7 @@ func (b *bench) iterating(c *harness.Collection) side {
 			texts, vectors := page.GetColumn("text").(*entity.ColumnVarChar).Data(), page.GetColumn("vec").(*entity.ColumnFloatVector).Data()
 			for row, key := range page.GetColumn("id").(*entity.ColumnInt64).Data() {
 				if thorough {
-					check(data.CheckRow(key, texts[row], vectors[row], seen))
+					check.OrPanic(data.CheckRow(key, texts[row], vectors[row], seen))
 				}
 			}
 		})
@@ -94,7 +95,7 @@ func (b *bench) getting(c *harness.Collection) side {
 	shown, _ := b.Run(b.test(), 0, "plan", c.Name, "--consistency", "flushed", "--json")
 	storage := b.OpenStorage(b.test())
 	asObjects := strings.NewReplacer(`"url": "s3://`+storage.Bucket+"/", `"Key": "`, `"bytes"`, `"Size"`)
-	check(json.Unmarshal([]byte(asObjects.Replace(shown)), &plan))
+	check.OrPanic(json.Unmarshal([]byte(asObjects.Replace(shown)), &plan))
 	buffers := make(chan []byte, 4)
 	for range cap(buffers) {
 		buffers <- make([]byte, 1<<20)
@@ -118,7 +119,7 @@ func (b *bench) getting(c *harness.Collection) side {
 				})
 			}
 		}
-		check(group.Wait())
+		check.OrPanic(group.Wait())
 	})
 }
 
@@ -142,11 +143,11 @@ func (b *bench) reads() {
 		python.doing("python", "aggregate", "python", whole.Name), python.doing("held", "aggregate", "held", ""))
 
 	slowS3.requests()
-	expect("count", must(slow.Count(ctx, holed.Name, flushed)), rows-rows/10)
+	expect("count", check.Must(slow.Count(ctx, holed.Name, flushed)), rows-rows/10)
 	slow.readAll(holed.Name, client.ReadOptions{Consistency: "flushed", Columns: []string{"id"}}, rows-rows/10, nil)
 	requests := slowS3.requests()
 	vectorFiles := slices.DeleteFunc(slices.Clone(requests), func(line string) bool { return !strings.Contains(line, "/102/") })
-	peak := float64(must(s.PeakMemory()) >> 20)
+	peak := float64(check.Must(s.PeakMemory()) >> 20)
 
 	b.faster("S3 to the Go client", "the Go SDK's QueryIterator", t["go"], t["iterator"], 16)
 	b.faster("S3 to the Go client", "a bare S3 GET", t["go"], t["get"], 0.4)

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"milvusflight/internal/check"
 )
 
 // result is a row of the table. What does not apply stays empty.
@@ -87,6 +89,6 @@ func chart(results []result) string {
 func publish(folder string, results []result) {
 	page := filepath.Join(folder, "performance.md")
 	old := regexp.MustCompile(`(?m)^\| Path \| milvus-flight \|.*\n(\|.*\n)*`)
-	check(os.WriteFile(page, old.ReplaceAllLiteral(must(os.ReadFile(page)), []byte(table(results))), 0o644))
-	check(os.WriteFile(filepath.Join(folder, "performance.svg"), []byte(chart(results)), 0o644))
+	check.OrPanic(os.WriteFile(page, old.ReplaceAllLiteral(check.Must(os.ReadFile(page)), []byte(table(results))), 0o644))
+	check.OrPanic(os.WriteFile(filepath.Join(folder, "performance.svg"), []byte(chart(results)), 0o644))
 }

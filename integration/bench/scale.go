@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
@@ -52,9 +53,9 @@ func (b *bench) narrow() {
 	settle()
 	theirs := seconds(func() {
 		iterate(milvus, c.Name, []string{"id", "n", "score", "doc", "vec"}, narrowRows, func(page sdk.ResultSet) {
-			row := harness.Row{"vec": page.GetColumn("vec").(*entity.ColumnFloatVector).Data()[0], "doc": must(page.GetColumn("doc").GetAsString(0))}
+			row := harness.Row{"vec": page.GetColumn("vec").(*entity.ColumnFloatVector).Data()[0], "doc": check.Must(page.GetColumn("doc").GetAsString(0))}
 			for _, name := range []string{"id", "n", "score"} {
-				row[name] = must(page.GetColumn(name).Get(0))
+				row[name] = check.Must(page.GetColumn(name).Get(0))
 			}
 			checkNarrow(row)
 		})
@@ -87,7 +88,7 @@ func (b *bench) growth() {
 		})
 	}
 	grew("Time", "%.2f s", t["large"], t["small"], 11)
-	grew("Peak memory", "%.0f MiB", float64(must(forLarge.PeakMemory())>>20), float64(must(forSmall.PeakMemory())>>20), 1.2)
+	grew("Peak memory", "%.0f MiB", float64(check.Must(forLarge.PeakMemory())>>20), float64(check.Must(forSmall.PeakMemory())>>20), 1.2)
 	var cpu float64
 	for range *rounds {
 		cpu += cpuSeconds(forLarge.Process.Process.Pid, func() { forLarge.readAll(large.Name, flushed, 10*rows, nil) })
@@ -115,7 +116,7 @@ func (b *bench) planning() {
 	var logs, listed []object
 	for folder, id := range ids {
 		logs = append(logs, object{"fieldID": folder, "binlogs": []object{{"log_id": id}}})
-		content := string(must(os.ReadFile(filepath.Join(b.scratch, files.InsertKey(2, 3, folder, id)))))
+		content := string(check.Must(os.ReadFile(filepath.Join(b.scratch, files.InsertKey(2, 3, folder, id)))))
 		for segment := range int64(segments) {
 			put("binlogs/"+files.InsertKey(2, segment, folder, id), content)
 		}
@@ -123,18 +124,18 @@ func (b *bench) planning() {
 	for segment := range segments {
 		listed = append(listed, object{"segment_id": segment, "num_of_rows": 1, "binlogs": logs})
 	}
-	put("meta/full_meta.json", string(must(json.Marshal(object{"collection_backups": []object{{
+	put("meta/full_meta.json", string(check.Must(json.Marshal(object{"collection_backups": []object{{
 		"collection_id": 1, "collection_name": "c", "schema": (&schema.Collection{Fields: fields}).Proto(),
 		"partition_backups": []object{{"partition_id": 2, "partition_name": "_default", "segment_backups": listed}},
 	}}}))))
-	check(uploads.Wait())
+	check.OrPanic(uploads.Wait())
 
 	watched := b.delayed(0)
 	s := b.serve("--storage-endpoint", watched.endpoint, "--backups", strings.Join(strings.Split(b.Storage, "/")[:3], "/")+"/"+prefix)
 	stock := harness.NewStock(b.test(), s.Address, "")
 	took := medians(min(*rounds, 3), timed("plan", func(bool) {
 		watched.requests()
-		expect("planned rows", must(stock.Plan(`{"collection": "c", "backup": "backup"}`)).GetTotalRecords(), segments)
+		expect("planned rows", check.Must(stock.Plan(`{"collection": "c", "backup": "backup"}`)).GetTotalRecords(), segments)
 	}))["plan"]
 	listings := slices.DeleteFunc(watched.requests(), func(line string) bool { return !strings.Contains(line, "list-type") })
 	slices.Sort(listings)

@@ -12,6 +12,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
 
@@ -42,8 +43,8 @@ type server struct {
 
 func (b *bench) serve(flags ...string) server {
 	process := b.Serve(b.test(), flags...)
-	c := must(client.Connect(ctx, process.URI, client.Config{Token: b.Token}))
-	b.Cleanup(func() { check(c.Close()) })
+	c := check.Must(client.Connect(ctx, process.URI, client.Config{Token: b.Token}))
+	b.Cleanup(func() { check.OrPanic(c.Close()) })
 	return server{process, c}
 }
 
@@ -57,7 +58,7 @@ func (b *bench) create(fields []*schema.Field) *harness.Collection {
 
 func (b *bench) fill(s server, fields []*schema.Field, records array.RecordReader) *harness.Collection {
 	c := b.create(fields)
-	must(s.Write(ctx, c.Name, records, client.WriteOptions{}))
+	check.Must(s.Write(ctx, c.Name, records, client.WriteOptions{}))
 	c.Flush()
 	return c
 }
@@ -65,7 +66,7 @@ func (b *bench) fill(s server, fields []*schema.Field, records array.RecordReade
 // sdk connects milvus-sdk-go as its users do.
 func (b *bench) sdk() sdk.Client {
 	user, password, _ := strings.Cut(b.Token, ":")
-	c := must(sdk.NewClient(ctx, sdk.Config{Address: b.MilvusURI, Username: user, Password: password}))
-	b.Cleanup(func() { check(c.Close()) })
+	c := check.Must(sdk.NewClient(ctx, sdk.Config{Address: b.MilvusURI, Username: user, Password: password}))
+	b.Cleanup(func() { check.OrPanic(c.Close()) })
 	return c
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 )
 
 const requestRows = 1000
@@ -24,7 +25,7 @@ func (b *bench) writing(name string, reader server, write func(collection string
 			c.Flush()
 			reader.reading(name, c, flushed, rows).run(true)
 		}
-		check(reader.Drop(ctx, "", c.Name))
+		check.OrPanic(reader.Drop(ctx, "", c.Name))
 		return took
 	}}
 }
@@ -38,7 +39,7 @@ func (b *bench) insertEncoded(collection string) float64 {
 			batch = append(batch, harness.Row{"id": key, "text": data.Text(key), "vec": data.Vector(key)})
 		}
 		request := &emptypb.Empty{} // whose unknown fields are sent as they are
-		request.ProtoReflect().SetUnknown(must(proto.Marshal(&milvuspb.InsertRequest{
+		request.ProtoReflect().SetUnknown(check.Must(proto.Marshal(&milvuspb.InsertRequest{
 			CollectionName: collection, NumRows: requestRows, FieldsData: harness.FieldsData(harness.EmbeddingFields(dim), batch),
 		})))
 		requests = append(requests, request)
@@ -52,7 +53,7 @@ func (b *bench) insertEncoded(collection string) float64 {
 				return b.RPC.Conn().Invoke(b.Context(), "/milvus.proto.milvus.MilvusService/Insert", request, &milvuspb.MutationResult{})
 			})
 		}
-		check(group.Wait())
+		check.OrPanic(group.Wait())
 	})
 }
 
@@ -78,7 +79,7 @@ func (b *bench) writes() {
 			sdkCPU = append(sdkCPU, cpuSeconds(os.Getpid(), func() {
 				took = seconds(func() {
 					for _, columns := range batches {
-						must(milvus.Insert(ctx, collection, "", columns...))
+						check.Must(milvus.Insert(ctx, collection, "", columns...))
 					}
 				})
 			}))
@@ -98,5 +99,5 @@ func (b *bench) writes() {
 		what: "The server's CPU time, writing", ours: fmt.Sprintf("%.2f s", ours), peer: "the Go SDK's Insert", theirs: fmt.Sprintf("%.2f s", theirs),
 		ratio: ours / theirs, goal: "1 or less", missed: ours > theirs,
 	})
-	b.atMost("The server's peak memory, writing", float64(must(s.PeakMemory())>>20), 512, "%.0f MiB")
+	b.atMost("The server's peak memory, writing", float64(check.Must(s.PeakMemory())>>20), 512, "%.0f MiB")
 }

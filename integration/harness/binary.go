@@ -14,6 +14,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"milvusflight/internal/check"
 )
 
 // Binary returns the program that $MILVUS_FLIGHT_BINARY names, or else builds it.
@@ -101,7 +103,7 @@ func StartProcess(command *exec.Cmd) (*Process, error) {
 func (e *Env) Serve(t testing.TB, flags ...string) *Process {
 	t.Helper()
 	p, err := StartProcess(e.Program(append([]string{"serve"}, flags...)...))
-	Must(t, err)
+	check.OK(t, err)
 	t.Cleanup(p.Stop)
 	return p
 }

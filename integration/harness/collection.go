@@ -12,6 +12,7 @@ import (
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"google.golang.org/protobuf/proto"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/schema"
 )
@@ -44,7 +45,7 @@ func (e *Env) ReserveIn(t testing.TB, database string) *Collection {
 func (e *Env) Database(t testing.TB) string {
 	name := UniqueName()
 	_, err := e.RPC.CreateDatabase(e.Context(), &milvuspb.CreateDatabaseRequest{DbName: name})
-	Must(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() { _, _ = e.RPC.DropDatabase(e.Context(), &milvuspb.DropDatabaseRequest{DbName: name}) })
 	return name
 }
@@ -53,13 +54,13 @@ func (e *Env) Database(t testing.TB) string {
 func (c *Collection) Create(fields ...*schema.Field) *Collection {
 	c.t.Helper()
 	wire, err := proto.Marshal((&schema.Collection{Name: c.Name, Fields: fields}).Proto())
-	Must(c.t, err)
+	check.OK(c.t, err)
 	request := &milvuspb.CreateCollectionRequest{DbName: c.Database, CollectionName: c.Name, Schema: wire, ShardsNum: 1, ConsistencyLevel: c.Consistency}
 	if slices.ContainsFunc(fields, func(f *schema.Field) bool { return f.PartitionKey }) {
 		request.NumPartitions, request.ShardsNum = 3, 2
 	}
 	_, err = c.env.RPC.CreateCollection(c.env.Context(), request)
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return c
 }
 
@@ -67,9 +68,9 @@ func (c *Collection) Create(fields ...*schema.Field) *Collection {
 func (c *Collection) Describe() *schema.Collection {
 	c.t.Helper()
 	reply, err := c.env.RPC.DescribeCollection(c.env.Context(), &milvuspb.DescribeCollectionRequest{DbName: c.Database, CollectionName: c.Name})
-	Must(c.t, err)
+	check.OK(c.t, err)
 	described, err := schema.FromDescription(c.Database, reply)
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return described
 }
 
@@ -77,7 +78,7 @@ func (c *Collection) Describe() *schema.Collection {
 func (c *Collection) CreatePartition(name string) {
 	c.t.Helper()
 	_, err := c.env.RPC.CreatePartition(c.env.Context(), &milvuspb.CreatePartitionRequest{DbName: c.Database, CollectionName: c.Name, PartitionName: name})
-	Must(c.t, err)
+	check.OK(c.t, err)
 }
 
 // Insert sends rows in one request. The partition may be empty.
@@ -86,7 +87,7 @@ func (c *Collection) Insert(partition string, rows []Row) {
 	_, err := c.env.RPC.Insert(c.env.Context(), &milvuspb.InsertRequest{
 		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, FieldsData: FieldsData(c.Describe().Fields, rows), NumRows: uint32(len(rows)),
 	})
-	Must(c.t, err)
+	check.OK(c.t, err)
 }
 
 // Upsert sends rows in one request. The partition may be empty.
@@ -95,7 +96,7 @@ func (c *Collection) Upsert(partition string, rows []Row) {
 	_, err := c.env.RPC.Upsert(c.env.Context(), &milvuspb.UpsertRequest{
 		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, FieldsData: FieldsData(c.Describe().Fields, rows), NumRows: uint32(len(rows)),
 	})
-	Must(c.t, err)
+	check.OK(c.t, err)
 }
 
 // Delete removes the keys of these rows, from one partition or from all.
@@ -106,7 +107,7 @@ func (c *Collection) Delete(partition string, rows []Row) {
 	_, err := c.env.RPC.Delete(c.env.Context(), &milvuspb.DeleteRequest{
 		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, Expr: key + " in [" + strings.Join(keys, ",") + "]",
 	})
-	Must(c.t, err)
+	check.OK(c.t, err)
 }
 
 // Eventually polls until done is true, and fails the test after some minutes.
@@ -124,12 +125,12 @@ func (c *Collection) Flush() {
 	c.t.Helper()
 	rpc, ctx := c.env.RPC, c.env.Context()
 	reply, err := milvusrpc.Ask(ctx, rpc, rpc.Flush, &milvuspb.FlushRequest{DbName: c.Database, CollectionNames: []string{c.Name}})
-	Must(c.t, err)
+	check.OK(c.t, err)
 	Eventually(c.t, "a flush", func() bool {
 		state, err := rpc.GetFlushState(ctx, &milvuspb.GetFlushStateRequest{
 			DbName: c.Database, CollectionName: c.Name, SegmentIDs: reply.GetCollSegIDs()[c.Name].GetData(), FlushTs: reply.GetCollFlushTs()[c.Name],
 		})
-		Must(c.t, err)
+		check.OK(c.t, err)
 		return state.GetFlushed()
 	})
 }
@@ -139,7 +140,7 @@ func (c *Collection) Segments() []*milvuspb.PersistentSegmentInfo {
 	c.t.Helper()
 	rpc := c.env.RPC
 	reply, err := milvusrpc.Ask(c.env.Context(), rpc, rpc.GetPersistentSegmentInfo, &milvuspb.GetPersistentSegmentInfoRequest{DbName: c.Database, CollectionName: c.Name})
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return reply.GetInfos()
 }
 
@@ -148,10 +149,10 @@ func (c *Collection) Compact() {
 	c.t.Helper()
 	rpc, ctx := c.env.RPC, c.env.Context()
 	started, err := rpc.ManualCompaction(ctx, &milvuspb.ManualCompactionRequest{CollectionID: c.Describe().ID})
-	Must(c.t, err)
+	check.OK(c.t, err)
 	Eventually(c.t, "a compaction", func() bool {
 		state, err := rpc.GetCompactionState(ctx, &milvuspb.GetCompactionStateRequest{CompactionID: started.GetCompactionID()})
-		Must(c.t, err)
+		check.OK(c.t, err)
 		return state.GetState() != commonpb.CompactionState_Executing
 	})
 }
@@ -160,7 +161,7 @@ func (c *Collection) Compact() {
 func (c *Collection) Alter(properties map[string]string) {
 	c.t.Helper()
 	_, err := c.env.RPC.AlterCollection(c.env.Context(), &milvuspb.AlterCollectionRequest{DbName: c.Database, CollectionName: c.Name, Properties: schema.Pairs(properties)})
-	Must(c.t, err)
+	check.OK(c.t, err)
 }
 
 // Index gives each vector field that has none the cheapest index.
@@ -182,7 +183,7 @@ func (c *Collection) Index() {
 		_, err := rpc.CreateIndex(ctx, &milvuspb.CreateIndexRequest{
 			DbName: c.Database, CollectionName: c.Name, FieldName: f.Name, IndexName: f.Name, ExtraParams: schema.Pairs(params),
 		})
-		Must(c.t, err)
+		check.OK(c.t, err)
 	}
 }
 
@@ -190,7 +191,7 @@ func (c *Collection) Index() {
 func (c *Collection) Loaded() bool {
 	c.t.Helper()
 	state, err := c.env.RPC.GetLoadState(c.env.Context(), &milvuspb.GetLoadStateRequest{DbName: c.Database, CollectionName: c.Name})
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return state.GetState() == commonpb.LoadState_LoadStateLoaded
 }
 
@@ -240,7 +241,7 @@ func (c *Collection) Query(expression string, columns ...string) []Row {
 		expression = key.Name + " <= 9223372036854775807"
 	}
 	rows, err := c.TryQuery(expression, columns...)
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return rows
 }
 
@@ -248,6 +249,6 @@ func (c *Collection) Query(expression string, columns ...string) []Row {
 func (c *Collection) Count() int64 {
 	c.t.Helper()
 	rows, err := c.TryQuery("", "count(*)")
-	Must(c.t, err)
+	check.OK(c.t, err)
 	return rows[0]["count(*)"].(int64)
 }

@@ -10,6 +10,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
+
+	"milvusflight/internal/check"
 )
 
 // Stock is arrow-go's own Flight client, which shares no code with ours. Its methods act as the holder of a token.
@@ -23,7 +25,7 @@ func NewStock(t testing.TB, address, token string, options ...grpc.DialOption) S
 	t.Helper()
 	options = append(options, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(1<<30)))
 	c, err := flight.NewClientWithMiddleware(address, nil, nil, options...)
-	Must(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	return Stock{c, t.Context()}.As(token)
 }
@@ -78,14 +80,14 @@ func (s *Server) Stock() Stock { return NewStock(s.t, s.Address, s.token) }
 func (s *Server) Plan(command string) *flight.FlightInfo {
 	s.t.Helper()
 	info, err := s.Stock().Plan(command)
-	Must(s.t, err)
+	check.OK(s.t, err)
 	return info
 }
 
 // ClosedPort returns a loopback address on which nothing listens.
 func ClosedPort(t testing.TB) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	Must(t, err)
+	check.OK(t, err)
 	defer listener.Close()
 	return listener.Addr().String()
 }

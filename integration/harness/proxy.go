@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"milvusflight/internal/check"
 )
 
 // Proxy passes TCP connections on to other loopback ports, each to the next in turn, and breaks them on request.
@@ -27,7 +29,7 @@ type Proxy struct {
 // NewProxy starts a proxy for the length of the test. A target is HOST:PORT, with or without a scheme.
 func NewProxy(t testing.TB, targets ...string) *Proxy {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	Must(t, err)
+	check.OK(t, err)
 	p := &Proxy{Address: listener.Addr().String()}
 	t.Cleanup(func() {
 		_ = listener.Close()

@@ -19,6 +19,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/flightserver"
+	"milvusflight/internal/check"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/pool"
 	"milvusflight/internal/store"
@@ -62,7 +63,7 @@ func (e *Env) OpenStorage(t testing.TB) *milvusio.Storage {
 	}
 	name, root, _ := strings.Cut(location, "/")
 	bucket, err := s3.New(s3.Config{Endpoint: e.Endpoint, Region: "us-east-1", AccessKey: e.AccessKey, SecretKey: e.SecretKey, Stall: e.Stall}, name)
-	Must(t, err)
+	check.OK(t, err)
 	return &milvusio.Storage{Store: bucket, Bucket: name, Root: root, Endpoint: e.Endpoint, AccessKey: e.AccessKey, SecretKey: e.SecretKey}
 }
 
@@ -78,7 +79,7 @@ func (e *Env) Server(t testing.TB, changes ...func(*Options)) *Server {
 		change(&o)
 	}
 	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: o.Env.MilvusURI, TLS: o.Env.milvusTLS(), OnRetry: o.Flight.Metrics.RetryCounter("milvus")})
-	Must(t, err)
+	check.OK(t, err)
 	storage := o.Env.OpenStorage(t)
 	if storage != nil {
 		retries := store.Retries{Attempts: 5, OnRetry: o.Flight.Metrics.RetryCounter("storage")}
@@ -88,7 +89,7 @@ func (e *Env) Server(t testing.TB, changes ...func(*Options)) *Server {
 		Milvus: rpc, Storage: storage, Backups: o.Backups, Zilliz: o.Zilliz, Allocator: s.Allocator, DeleteCacheBytes: 64 << 20,
 	})
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	Must(t, err)
+	check.OK(t, err)
 	s.Server, s.Address = flightserver.New(o.Flight), listener.Addr().String()
 	go func() { _ = s.Serve(listener) }()
 	t.Cleanup(func() {
@@ -118,7 +119,7 @@ func (s *Server) As(config client.Config) *client.Client {
 	s.t.Helper()
 	config.Allocator, config.Warn = s.Allocator, func(message string) { s.record(&s.warnings, message) }
 	c, err := client.Connect(context.Background(), s.Address, config)
-	Must(s.t, err)
+	check.OK(s.t, err)
 	s.t.Cleanup(func() { _ = c.Close() })
 	return c
 }
@@ -136,7 +137,7 @@ func TryRows(c *client.Client, collection string, options client.ReadOptions) ([
 func (s *Server) Rows(collection string, options client.ReadOptions) []Row {
 	s.t.Helper()
 	rows, err := TryRows(s.Client, collection, options)
-	Must(s.t, err)
+	check.OK(s.t, err)
 	return rows
 }
 

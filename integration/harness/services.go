@@ -21,6 +21,7 @@ import (
 	"testing"
 	"time"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/milvusrpc"
 )
 
@@ -150,9 +151,9 @@ func (e *Env) Control(t testing.TB, command string) {
 		t.Skip("this Milvus is not ours to restart")
 	}
 	_, err := fmt.Fprintln(e.commands, command)
-	Must(t, err)
+	check.OK(t, err)
 	_, err = e.answers.ReadString('\n')
-	Must(t, err)
+	check.OK(t, err)
 }
 
 var current *Env
@@ -199,14 +200,6 @@ func On(t testing.TB, profiles ...string) *Env {
 
 // Context acts as root towards Milvus.
 func (e *Env) Context() context.Context { return milvusrpc.WithToken(context.Background(), e.Token) }
-
-// Must ends the test on an error.
-func Must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // Variables name the services to another process, as integration/services.py does.
 func (e *Env) Variables() (list []string) {

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+
+	"milvusflight/internal/check"
 )
 
 // User is a Milvus user with a role of its own.
@@ -24,11 +26,11 @@ func (e *Env) NewUser(t testing.TB) *User {
 	}
 	name, password, ctx := UniqueName(), "pässword:"+UniqueName(), e.Context()
 	_, err := e.RPC.CreateCredential(ctx, &milvuspb.CreateCredentialRequest{Username: name, Password: base64.StdEncoding.EncodeToString([]byte(password))})
-	Must(t, err)
+	check.OK(t, err)
 	_, err = e.RPC.CreateRole(ctx, &milvuspb.CreateRoleRequest{Entity: &milvuspb.RoleEntity{Name: name}})
-	Must(t, err)
+	check.OK(t, err)
 	_, err = e.RPC.OperateUserRole(ctx, &milvuspb.OperateUserRoleRequest{Username: name, RoleName: name})
-	Must(t, err)
+	check.OK(t, err)
 	t.Cleanup(func() { // Milvus allows few roles
 		grants, _ := e.RPC.SelectGrant(ctx, &milvuspb.SelectGrantRequest{Entity: &milvuspb.GrantEntity{Role: &milvuspb.RoleEntity{Name: name}, DbName: "default"}})
 		for _, grant := range grants.GetEntities() {
@@ -56,5 +58,5 @@ func (u *User) operate(c *Collection, privilege string, operation milvuspb.Opera
 		Role: &milvuspb.RoleEntity{Name: u.name}, Object: &milvuspb.ObjectEntity{Name: "Collection"}, ObjectName: c.Name, DbName: c.Database,
 		Grantor: &milvuspb.GrantorEntity{Privilege: &milvuspb.PrivilegeEntity{Name: privilege}},
 	}})
-	Must(u.t, err)
+	check.OK(u.t, err)
 }

@@ -12,6 +12,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/store"
 )
@@ -50,9 +51,9 @@ func writeBackup(t *testing.T, folder string) (live []harness.Row) {
 	}
 	addGroupLevel := func(kind string, segment int64) {
 		old := filepath.Join(files.Root, kind, "7/11", fmt.Sprint(segment))
-		harness.Must(t, os.Rename(old, old+"x"))
-		harness.Must(t, os.Mkdir(old, 0o755))
-		harness.Must(t, os.Rename(old+"x", filepath.Join(old, fmt.Sprint(segment))))
+		check.OK(t, os.Rename(old, old+"x"))
+		check.OK(t, os.Mkdir(old, 0o755))
+		check.OK(t, os.Rename(old+"x", filepath.Join(old, fmt.Sprint(segment))))
 	}
 	rows := fixture.Rows(seeded(), plainFields(), 0, 20)
 	var segments []object
@@ -70,7 +71,7 @@ func writeBackup(t *testing.T, folder string) (live []harness.Row) {
 		"partition_backups": []object{{"partition_id": red, "partition_name": "red", "segment_backups": append(segments, object{"segment_id": 30, "is_l0": true, "deltalogs": logs(map[int64]int64{0: own})})}},
 		"l0_segments":       []object{{"segment_id": 31, "partition_id": all, "deltalogs": logs(map[int64]int64{0: wide})}},
 	}}})
-	harness.Must(t, err)
+	check.OK(t, err)
 	files.Put("../meta/full_meta.json", catalogue)
 	return rows[3:15]
 }
@@ -84,7 +85,7 @@ func TestBackupInTheNewLayout(t *testing.T) {
 	options.Filter, options.Partitions = "id != 3", []string{"red"}
 	harness.SameRows(t, server.Rows(name, options), live[1:], "id")
 
-	harness.Must(t, os.RemoveAll(filepath.Join(root, "nightly/binlogs/delta_log/7/-1")))
+	check.OK(t, os.RemoveAll(filepath.Join(root, "nightly/binlogs/delta_log/7/-1")))
 	_, err := harness.TryRows(server.Client, name, options)
 	harness.Refused(t, err, codes.DataLoss, "delta_log/7/-1/31", "missing")
 }
@@ -94,9 +95,9 @@ func TestNoBackupNameLeadsOutOfItsRoot(t *testing.T) {
 	root, private := filepath.Join(top, "offered"), filepath.Join(top, "private")
 	writeBackup(t, private)
 	writeBackup(t, filepath.Join(root, "linked_files"))
-	harness.Must(t, os.Symlink(private, filepath.Join(root, "link")))
-	harness.Must(t, os.RemoveAll(filepath.Join(root, "linked_files/binlogs")))
-	harness.Must(t, os.Symlink(filepath.Join(private, "binlogs"), filepath.Join(root, "linked_files/binlogs")))
+	check.OK(t, os.Symlink(private, filepath.Join(root, "link")))
+	check.OK(t, os.RemoveAll(filepath.Join(root, "linked_files/binlogs")))
+	check.OK(t, os.Symlink(filepath.Join(private, "binlogs"), filepath.Join(root, "linked_files/binlogs")))
 	server := withBackups(t, root)
 	for _, backup := range []string{"../private", private, "link/../../private", `..\private`, ".", "link", "linked_files"} {
 		code := codes.InvalidArgument

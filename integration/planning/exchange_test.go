@@ -9,6 +9,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/flight"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
@@ -17,12 +18,12 @@ func TestDoExchangeDecodesOneFile(t *testing.T) {
 	stock := withBackups(t, t.TempDir()).Stock()
 	decode := func(command string, file []byte) ([]harness.Row, error) {
 		stream, err := stock.DoExchange(stock.Context)
-		harness.Must(t, err)
-		harness.Must(t, stream.Send(&flight.FlightData{FlightDescriptor: harness.Command(command)}))
+		check.OK(t, err)
+		check.OK(t, stream.Send(&flight.FlightData{FlightDescriptor: harness.Command(command)}))
 		for part := range slices.Chunk(file, 100) {
-			harness.Must(t, stream.Send(&flight.FlightData{AppMetadata: part}))
+			check.OK(t, stream.Send(&flight.FlightData{AppMetadata: part}))
 		}
-		harness.Must(t, stream.CloseSend())
+		check.OK(t, stream.CloseSend())
 		reader, err := flight.NewRecordReader(stream)
 		if err != nil {
 			return nil, err
@@ -41,7 +42,7 @@ func TestDoExchangeDecodesOneFile(t *testing.T) {
 		{`{}`, fixture.Deltalog(fixture.MultiField, 9, "a"), `{"pk":"a","ts":9,"pkType":21}`},
 	} {
 		rows, err := decode(c.command, c.file)
-		harness.Must(t, err)
+		check.OK(t, err)
 		harness.SameRows(t, rows, []harness.Row{{"val": c.want}}, "none")
 	}
 	if _, err := decode(`{"name": "logs/7"}`, binlog[:len(binlog)-1]); err == nil || !strings.Contains(err.Error(), "logs/7") || !strings.Contains(err.Error(), "cut off") {

@@ -16,6 +16,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
@@ -95,7 +96,7 @@ func TestLostFilesOfANullableFieldAreNotNulls(t *testing.T) {
 	m := newStandIn(t, "2.6.15", fields)
 	m.noREST = true
 	m.insert(fixture.Batch{Partition: red, Segment: 20, Rows: fixture.Rows(seeded(), fields, 0, 10)})
-	harness.Must(t, os.RemoveAll(filepath.Join(m.Root, "insert_log/7/11/20/101")))
+	check.OK(t, os.RemoveAll(filepath.Join(m.Root, "insert_log/7/11/20/101")))
 	_, err := harness.TryRows(m.serve(t).Client, name, strong)
 	harness.Refused(t, err, codes.DataLoss, `column "text"`)
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 )
 
@@ -26,7 +27,7 @@ func TestOrphansAreLeftOut(t *testing.T) {
 			m.insert(batch(0, 10))
 			m.orphan(batch(10, 20))
 			cutShort := m.orphan(batch(20, 25))
-			harness.Must(t, os.Remove(filepath.Join(m.Root, m.InsertKey(red, 20, 102, cutShort[102]))))
+			check.OK(t, os.Remove(filepath.Join(m.Root, m.InsertKey(red, 20, 102, cutShort[102]))))
 			m.insert(batch(10, 17)) // the replay cuts its batches elsewhere
 			m.insert(batch(17, 30))
 			m.orphan(fixture.Batch{Partition: red, Segment: 19, Rows: rows}) // compacted away
@@ -48,7 +49,7 @@ func TestARecordedFileThatIsMissingIsNamed(t *testing.T) {
 	m := newStandIn(t, "2.5.8", plainFields())
 	s := m.insert(fixture.Batch{Partition: red, Segment: 20, Rows: fixture.Rows(seeded(), m.Fields, 0, 5)})
 	key := m.InsertKey(red, 20, 102, s.inserts[102][0])
-	harness.Must(t, os.Remove(filepath.Join(m.Root, key)))
+	check.OK(t, os.Remove(filepath.Join(m.Root, key)))
 	_, err := harness.TryRows(m.serve(t).Client, name, strong)
 	harness.Refused(t, err, codes.DataLoss, key)
 }
@@ -99,7 +100,7 @@ func TestTinySegmentsShareEndpointsAndListings(t *testing.T) {
 	first := m.insert(fixture.Batch{Partition: red, Segment: 1000, Rows: rows})
 	for id := int64(1001); id < 1300; id++ { // copies, since writing Parquet is slow
 		folder := filepath.Join(m.Root, "insert_log/7/11")
-		harness.Must(t, os.CopyFS(filepath.Join(folder, fmt.Sprint(id)), os.DirFS(filepath.Join(folder, "1000"))))
+		check.OK(t, os.CopyFS(filepath.Join(folder, fmt.Sprint(id)), os.DirFS(filepath.Join(folder, "1000"))))
 		s := m.list(red, id)
 		s.NumRows, s.inserts = 1, first.inserts
 	}

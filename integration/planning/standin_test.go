@@ -21,6 +21,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
@@ -92,7 +93,7 @@ func (m *standIn) serve(t *testing.T) *harness.Server {
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	harness.Must(t, err)
+	check.OK(t, err)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { _ = server.Close() })
 	return (&harness.Env{MilvusURI: "http://" + listener.Addr().String(), Storage: m.Root}).Server(t)

@@ -17,18 +17,12 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/store"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 	c := &schema.Collection{Fields: []*schema.Field{{Name: "id", Type: schema.Int64, PrimaryKey: true}}}
@@ -38,13 +32,13 @@ func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 	}
 	record := array.NewRecord(c.ArrowSchema(c.Fields, false), []arrow.Array{keys.NewArray()}, -1)
 	plan, err := convert.NewPlan(c, record.Schema(), convert.Options{})
-	must(t, err)
+	check.OK(t, err)
 	batch, folder := plan.NewBatch(memory.DefaultAllocator), store.Folder(t.TempDir())
-	must(t, batch.Append(record, 0, 1000, 0))
+	check.OK(t, batch.Append(record, 0, 1000, 0))
 	for name, cause := range map[string]error{"done": nil, "failed": errors.New("the task died")} {
 		stager := NewStager(t.Context(), folder, name, 15_000)
 		for range 5 {
-			must(t, stager.Send(batch))
+			check.OK(t, stager.Send(batch))
 		}
 		files, rows, err := stager.Finish(cause)
 		found, missing := Find(t.Context(), folder, name, "parquet", c)
@@ -62,8 +56,8 @@ func TestFindSkipsWhatHoldsNoRows(t *testing.T) {
 	for name, content := range map[string]string{
 		"b.json": `{"rows": [{"id": 1}]}`, "a.json": `[{"id": 2}]`, "empty.json": "", "none.json": `{"rows":[]}`, "_SUCCESS": "", ".b.json.crc": "x", "_temporary/c.json": "x",
 	} {
-		must(t, os.MkdirAll(filepath.Dir(filepath.Join(root, "out", name)), 0o700))
-		must(t, os.WriteFile(filepath.Join(root, "out", name), []byte(content), 0o600))
+		check.OK(t, os.MkdirAll(filepath.Dir(filepath.Join(root, "out", name)), 0o700))
+		check.OK(t, os.WriteFile(filepath.Join(root, "out", name), []byte(content), 0o600))
 	}
 	for key, want := range map[string][]string{"out": {"out/a.json", "out/b.json"}, "out/b.json": {"out/b.json"}, "out/none.json": nil} {
 		if found, err := Find(t.Context(), store.Folder(root), key, "mjson", nil); err != nil || !slices.Equal(found.Keys, want) {

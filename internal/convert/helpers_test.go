@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
@@ -47,7 +48,7 @@ func newBatch(t *testing.T, plan *convert.Plan) *convert.Batch {
 func decoded(t *testing.T, batch *convert.Batch) *milvuspb.InsertRequest {
 	t.Helper()
 	wire, request := batch.AppendRequest(nil), &milvuspb.InsertRequest{}
-	harness.Must(t, proto.Unmarshal(wire, request))
+	check.OK(t, proto.Unmarshal(wire, request))
 	if len(wire) > batch.Size() || int(request.GetNumRows()) != batch.Rows() {
 		t.Fatalf("%d rows took %d bytes, and the batch says %d rows and at most %d bytes", request.GetNumRows(), len(wire), batch.Rows(), batch.Size())
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/schema"
 )
@@ -45,7 +46,7 @@ func TestColumnsMatchFields(t *testing.T) {
 			rows, err := sent(t, collection(c.fields...), c.options, harness.Table(t, c.columns...))
 			if part, fails := strings.CutPrefix(c.want, "!"); fails {
 				refused(t, err, part)
-			} else if harness.Must(t, err); fmt.Sprint(rows[0]) != c.want {
+			} else if check.OK(t, err); fmt.Sprint(rows[0]) != c.want {
 				t.Errorf("got %v, want %s", rows[0], c.want)
 			}
 		})
@@ -62,11 +63,11 @@ func TestFitWeighsTheVeryRows(t *testing.T) {
 	for _, from := range []arrow.DataType{utf8, arrow.BinaryTypes.LargeString, &arrow.DictionaryType{IndexType: i8, ValueType: utf8}} {
 		record := harness.RecordAs([]arrow.Field{{Name: "v", Type: from}}, rows)
 		plan, err := convert.NewPlan(collection(field), record.Schema(), convert.Options{})
-		harness.Must(t, err)
+		check.OK(t, err)
 		batch, requests := newBatch(t, plan), 0
 		for lo, hi := 0, 0; lo < len(rows); lo, requests = hi, requests+1 {
 			hi = lo + plan.Fit(record, lo, len(rows), room)
-			if harness.Must(t, batch.Append(record, lo, hi, 0)); batch.Size() > room+1000 || requests > 200 {
+			if check.OK(t, batch.Append(record, lo, hi, 0)); batch.Size() > room+1000 || requests > 200 {
 				t.Fatalf("%s: request %d has %d bytes", from, requests, batch.Size())
 			}
 			batch.Reset()

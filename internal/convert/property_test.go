@@ -13,6 +13,7 @@ import (
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
@@ -54,12 +55,12 @@ func spoil(data arrow.ArrayData) {
 // gather appends rows to a new batch from slices of several records.
 func gather(t *testing.T, r *rand.Rand, fields []*schema.Field, rows []harness.Row) *convert.Batch {
 	plan, err := convert.NewPlan(collection(fields...), harness.Record(fields, nil).Schema(), convert.Options{})
-	harness.Must(t, err)
+	check.OK(t, err)
 	batch := newBatch(t, plan)
 	for from := 0; from < len(rows); {
 		to, offset := from+1+r.IntN(len(rows)-from), r.IntN(from+1)
 		record := harness.Record(fields, rows)
-		harness.Must(t, batch.Append(record.NewSlice(int64(offset), int64(len(rows))), from-offset, to-offset, 0))
+		check.OK(t, batch.Append(record.NewSlice(int64(offset), int64(len(rows))), from-offset, to-offset, 0))
 		batch.Detach()
 		for _, column := range record.Columns() {
 			spoil(column.Data())
@@ -122,9 +123,9 @@ func TestAnImportRecordHoldsTheRowsGiven(t *testing.T) {
 		again := array.NewRecord(arrow.NewSchema(columns, nil), arrays, -1)
 		defer again.Release()
 		plan, err := convert.NewPlan(collection(fields...), again.Schema(), convert.Options{})
-		harness.Must(t, err)
+		check.OK(t, err)
 		batch := newBatch(t, plan)
-		harness.Must(t, batch.Append(again, 0, len(rows), 0))
+		check.OK(t, batch.Append(again, 0, len(rows), 0))
 		harness.SameRows(t, rowsOf(t, batch), rows, "id")
 	})
 }
@@ -133,11 +134,11 @@ func TestFloatVectorsAreNotCopiedBeforeTheRequest(t *testing.T) {
 	fields := []*schema.Field{{Name: "vec", Type: schema.FloatVector, Dim: 512}}
 	record := harness.Record(fields, fixture.Rows(rand.New(rand.NewPCG(0, 0)), fields, 0, 10))
 	plan, err := convert.NewPlan(collection(fields...), record.Schema(), convert.Options{})
-	harness.Must(t, err)
+	check.OK(t, err)
 	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
 	batch := plan.NewBatch(alloc)
 	for range 2 {
-		harness.Must(t, batch.Append(record, 0, 10, 0))
+		check.OK(t, batch.Append(record, 0, 10, 0))
 		alloc.AssertSize(t, 0)
 		batch.Reset()
 		batch.Detach()

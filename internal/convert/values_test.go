@@ -10,6 +10,7 @@ import (
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 
 	"milvusflight/integration/harness"
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/schema"
 )
@@ -148,7 +149,7 @@ func TestValues(t *testing.T) {
 			rows, err := sent(t, collection(&c.field), convert.Options{}, harness.Table(t, col("v", c.from, "["+c.value+"]")))
 			if part, fails := strings.CutPrefix(c.want, "!"); fails {
 				refused(t, err, part)
-			} else if harness.Must(t, err); fmt.Sprint(rows[0]["v"]) != c.want {
+			} else if check.OK(t, err); fmt.Sprint(rows[0]["v"]) != c.want {
 				t.Errorf("got %v, want %s", rows[0]["v"], c.want)
 			}
 		})
@@ -166,7 +167,7 @@ func TestWhatAServerLacksIsRefusedByRow(t *testing.T) {
 		{convert.Options{Objects: true}, &schema.Field{Name: "v", Type: schema.JSON}, col("v", utf8, `[" {}","[]"]`)},
 	} {
 		_, err := sent(t, collection(c.field), convert.Options{}, harness.Table(t, c.column))
-		harness.Must(t, err)
+		check.OK(t, err)
 		_, err = sent(t, collection(c.field), c.options, harness.Table(t, c.column))
 		refused(t, err, `column "v", row 1`)
 	}

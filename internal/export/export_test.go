@@ -12,6 +12,8 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/parquet-go/parquet-go"
+
+	"milvusflight/internal/check"
 )
 
 // parquet-go reads the file, so that a fault in Arrow's writer cannot be hidden by the same fault in its reader.
@@ -32,23 +34,23 @@ func TestParquetKeepsEveryValue(t *testing.T) {
 	} {
 		alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
 		values, _, err := array.FromJSON(alloc, c.kind, strings.NewReader(c.values))
-		must(t, err)
+		check.OK(t, err)
 		schema := arrow.NewSchema([]arrow.Field{{Name: "c", Type: c.kind, Nullable: true, Metadata: arrow.NewMetadata([]string{"milvus.dim"}, []string{"2"})}}, nil)
 		record := array.NewRecord(schema, []arrow.Array{values}, -1)
 		name := filepath.Join(t.TempDir(), "out.parquet")
 		out, err := Create(name, false)
-		must(t, err)
-		must(t, writeParquet(out, schema, func(write func(arrow.Record) error) error { must(t, write(record)); return write(record) }))
+		check.OK(t, err)
+		check.OK(t, writeParquet(out, schema, func(write func(arrow.Record) error) error { check.OK(t, write(record)); return write(record) }))
 		_, err = out.Publish()
-		must(t, err)
+		check.OK(t, err)
 		record.Release()
 		values.Release()
 		alloc.AssertSize(t, 0)
 
 		data, err := os.ReadFile(name)
-		must(t, err)
+		check.OK(t, err)
 		file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)))
-		must(t, err)
+		check.OK(t, err)
 		rows := make([]parquet.Row, 10)
 		n, _ := file.RowGroups()[0].Rows().ReadRows(rows)
 		var got []string
@@ -64,18 +66,11 @@ func TestParquetKeepsEveryValue(t *testing.T) {
 	}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestANameTakenMeanwhileIsNotReplaced(t *testing.T) {
 	name := filepath.Join(t.TempDir(), "out.arrow")
 	out, err := Create(name, false)
-	must(t, err)
-	must(t, os.WriteFile(name, []byte("theirs"), 0o600))
+	check.OK(t, err)
+	check.OK(t, os.WriteFile(name, []byte("theirs"), 0o600))
 	_, err = out.Publish()
 	out.Discard()
 	left, _ := os.ReadDir(filepath.Dir(name))

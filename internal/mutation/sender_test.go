@@ -20,6 +20,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
@@ -54,23 +55,16 @@ func (m *standIn) Upsert(_ context.Context, r *milvuspb.UpsertRequest) (*milvusp
 	return m.take(Upsert, r.GetFieldsData())
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // send sends a request for each list of keys.
 func (m *standIn) send(t *testing.T, c Config, requests ...[]int64) (Outcome, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	check.OK(t, err)
 	server := grpc.NewServer()
 	milvuspb.RegisterMilvusServiceServer(server, m)
 	go func() { _ = server.Serve(listener) }()
 	defer server.Stop()
 	c.Milvus, err = milvusrpc.Dial(milvusrpc.Config{URI: "http://" + listener.Addr().String()})
-	must(t, err)
+	check.OK(t, err)
 	defer c.Milvus.Close()
 
 	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
@@ -78,13 +72,13 @@ func (m *standIn) send(t *testing.T, c Config, requests ...[]int64) (Outcome, er
 	key := &schema.Field{Name: "id", Type: schema.Int64, PrimaryKey: true}
 	columns := arrow.NewSchema([]arrow.Field{key.ArrowField(false)}, nil)
 	plan, err := convert.NewPlan(&schema.Collection{Fields: []*schema.Field{key}}, columns, convert.Options{})
-	must(t, err)
+	check.OK(t, err)
 	c.Allocator, c.Collection = alloc, "docs"
 	sender, batch := NewSender(t.Context(), c), plan.NewBatch(alloc)
 	for _, keys := range requests {
 		builder := array.NewInt64Builder(memory.DefaultAllocator)
 		builder.AppendValues(keys, nil)
-		must(t, batch.Append(array.NewRecord(columns, []arrow.Array{builder.NewArray()}, -1), 0, len(keys), 0))
+		check.OK(t, batch.Append(array.NewRecord(columns, []arrow.Array{builder.NewArray()}, -1), 0, len(keys), 0))
 		err = sender.Send(batch)
 		if batch.Reset(); err != nil {
 			break

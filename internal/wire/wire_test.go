@@ -15,25 +15,13 @@ import (
 	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/proto"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func checked(t testing.TB) *memory.CheckedAllocator {
-	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
-	t.Cleanup(func() { alloc.AssertSize(t, 0) })
-	return alloc
-}
-
 func recordOf(t testing.TB, alloc memory.Allocator, columnType arrow.DataType, values string) arrow.Record {
 	a, _, err := array.FromJSON(alloc, columnType, strings.NewReader(values))
-	must(t, err)
+	check.OK(t, err)
 	defer a.Release()
 	record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: columnType, Nullable: true}}, nil), []arrow.Array{a}, -1)
 	t.Cleanup(record.Release)
@@ -41,7 +29,7 @@ func recordOf(t testing.TB, alloc memory.Allocator, columnType arrow.DataType, v
 }
 
 func samples(t testing.TB) (records []arrow.Record) {
-	alloc, text, number := checked(t), arrow.BinaryTypes.String, arrow.PrimitiveTypes.Float32
+	alloc, text, number := check.Allocator(t), arrow.BinaryTypes.String, arrow.PrimitiveTypes.Float32
 	for columnType, values := range map[arrow.DataType]string{
 		arrow.FixedWidthTypes.Boolean:    `[true, null, false]`,
 		arrow.PrimitiveTypes.Int64:       "[" + strings.Repeat("7,", 300) + "null]",
@@ -80,15 +68,15 @@ func (p *tape) Recv() (*flight.FlightData, error) {
 func stockMessages(t testing.TB, record arrow.Record, options ...ipc.Option) [][]byte {
 	var p tape
 	writer := flight.NewRecordWriter(&p, append(options, ipc.WithSchema(record.Schema()))...)
-	must(t, writer.Write(record))
-	must(t, writer.Close())
+	check.OK(t, writer.Write(record))
+	check.OK(t, writer.Close())
 	return p.messages
 }
 
 // decode returns the text of every value, which touches all that a record claims to have.
 func decode(t testing.TB, messages ...[]byte) (text string, err error) {
 	var decoder Decoder
-	alloc := checked(t)
+	alloc := check.Allocator(t)
 	for _, message := range messages {
 		frame := &Frame{Alloc: alloc}
 		var record arrow.Record
@@ -134,10 +122,10 @@ func TestEachSideAgreesWithArrowsOwn(t *testing.T) {
 			var p tape
 			tail := record.NewSlice(1, record.NumRows())
 			sender := NewSender(&p, nil, record.Schema(), compression)
-			must(t, EachSlice(tail, func(slice arrow.Record) error { _, err := sender.Send(slice); return err }))
-			must(t, sender.Close())
+			check.OK(t, EachSlice(tail, func(slice arrow.Record) error { _, err := sender.Send(slice); return err }))
+			check.OK(t, sender.Close())
 			reader, err := flight.NewRecordReader(&p)
-			must(t, err)
+			check.OK(t, err)
 			if !reader.Next() || textOf(reader.Record()) != textOf(tail) {
 				t.Errorf("sent %s as %v (%s): %v", textOf(tail), reader.Record(), compression, reader.Err())
 			}
@@ -153,7 +141,7 @@ func TestOffsetsThatStartLateAreSentRight(t *testing.T) {
 	record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: late.DataType()}}, nil), []arrow.Array{late}, -1)
 	var p tape
 	sender := NewSender(&p, nil, record.Schema(), "")
-	must(t, EachSlice(record, func(slice arrow.Record) error { _, err := sender.Send(slice); return err }))
+	check.OK(t, EachSlice(record, func(slice arrow.Record) error { _, err := sender.Send(slice); return err }))
 	if got, err := decode(t, p.messages...); got != "a;bc;" {
 		t.Fatalf("sent %q: %v", got, err)
 	}
@@ -169,14 +157,14 @@ func (h *holding) SendMsg(m any) (err error) {
 
 func TestARecordLivesUntilItsBytesHaveLeft(t *testing.T) {
 	for _, rows := range []int{1, 200, 5000} { // gRPC treats small buffers differently
-		alloc, stream := checked(t), &holding{}
+		alloc, stream := check.Allocator(t), &holding{}
 		builder := array.NewInt64Builder(alloc)
 		builder.AppendEmptyValues(rows)
 		values := builder.NewArray()
 		record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: values.DataType()}}, nil), []arrow.Array{values}, -1)
 		sender := NewSender(stream, nil, record.Schema(), "")
 		_, err := sender.Send(record)
-		must(t, err)
+		check.OK(t, err)
 		builder.Release()
 		values.Release()
 		record.Release()
@@ -190,7 +178,7 @@ func TestARecordLivesUntilItsBytesHaveLeft(t *testing.T) {
 }
 
 func TestBadBatchesAreRefused(t *testing.T) {
-	alloc, le := checked(t), func(numbers ...int64) []byte { return arrow.Int64Traits.CastToBytes(numbers) }
+	alloc, le := check.Allocator(t), func(numbers ...int64) []byte { return arrow.Int64Traits.CastToBytes(numbers) }
 	floats, words := recordOf(t, alloc, arrow.PrimitiveTypes.Float64, `[1, 2, 3]`), recordOf(t, alloc, arrow.BinaryTypes.String, `["a", "bc", "d"]`)
 	vectors := recordOf(t, alloc, arrow.FixedSizeListOf(2, arrow.PrimitiveTypes.Float32), `[[1, 2], [3, 4], [5, 6]]`)
 	indexed := recordOf(t, alloc, &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int64, ValueType: arrow.BinaryTypes.String}, `["a", "b", "b"]`)
