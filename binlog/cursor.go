@@ -9,7 +9,6 @@ import (
 
 	"milvusflight/internal/column"
 	"milvusflight/internal/fault"
-	"milvusflight/internal/schema"
 )
 
 // pageSource decodes one column chunk. A page is valid until the next call.
@@ -25,7 +24,7 @@ type cursor struct {
 	pending  int64        // rows to pass over before the next page is wanted
 	constant *column.Page // set instead of the rest
 
-	pass           *pass
+	chunks         *chunkReader
 	leaf           int
 	payload, group int // the next to open
 	source         pageSource
@@ -49,7 +48,7 @@ func (c *cursor) fill() error {
 		return nil
 	}
 	if err := c.decode(); err != nil {
-		return c.pass.explain(err)
+		return c.chunks.explain(err)
 	}
 	return nil
 }
@@ -88,8 +87,8 @@ func (c *cursor) decode() (err error) {
 
 func (c *cursor) nextRowGroup() error {
 	c.close()
-	for ; c.payload < len(c.pass.payloads); c.payload, c.group = c.payload+1, 0 {
-		if groups := c.pass.payloads[c.payload].Metadata().RowGroups; c.group < len(groups) {
+	for ; c.payload < len(c.chunks.payloads); c.payload, c.group = c.payload+1, 0 {
+		if groups := c.chunks.payloads[c.payload].Metadata().RowGroups; c.group < len(groups) {
 			c.left = groups[c.group].NumRows
 			c.group++
 			return nil
@@ -99,19 +98,19 @@ func (c *cursor) nextRowGroup() error {
 }
 
 func (c *cursor) openChunk() (pageSource, error) {
-	in := c.pass.payloads[c.payload]
+	in := c.chunks.payloads[c.payload]
 	group := &in.Metadata().RowGroups[c.group-1]
 	chunk := in.chunkSpan(&group.Columns[c.leaf])
 	if chunk.offset < in.offset || chunk.length < 0 || chunk.end() > in.end() {
 		return nil, fmt.Errorf("a column chunk claims bytes %d to %d", chunk.offset, chunk.end())
 	}
-	s, err := c.pass.streamFor(in, group, chunk)
+	s, err := c.chunks.streamFor(in, group, chunk)
 	if err != nil {
 		return nil, err
 	}
 	leaf := in.leaves()[c.leaf]
 	if meta := &group.Columns[c.leaf].MetaData; suitsDirectPages(leaf, meta) {
-		return newDirectPages(c.pass.alloc, s, chunk, leaf, meta.Codec), nil
+		return newDirectPages(c.chunks.alloc, s, chunk, leaf, meta.Codec), nil
 	}
 	fileChunk := in.RowGroups()[c.group-1].ColumnChunks()[c.leaf].(*parquet.FileColumnChunk)
 	return newLibraryPages(fileChunk.PagesFrom(io.NewSectionReader(s, in.offset, in.length)), leaf), nil
@@ -122,68 +121,4 @@ func (c *cursor) close() {
 		c.source.close()
 		c.source = nil
 	}
-}
-
-// cursorOfField finds a field in the file, and checks that it is stored as its type demands.
-func (p *pass) cursorOfField(f *schema.Field) (*cursor, error) {
-	top := p.payloads[0].Root().Columns()[0]
-	if p.header == nil {
-		top = p.payloads[0].columnOfField(f.ID)
-		if top == nil || f.Dynamic && top.Name() != schema.MetaName {
-			return nil, fault.DataLoss.Errorf("%s has no column for field %q (ID %d)", p.url, f.Name, f.ID)
-		}
-	} else if stored := p.header.Type; stored != f.Type && !(schema.IsString(stored) && schema.IsString(f.Type)) {
-		return nil, fault.DataLoss.Errorf("%s holds %s values, but field %q is a %s", p.url, stored, f.Name, f.Type)
-	}
-	leaves := appendLeaves(nil, top)
-	if len(leaves) != 1 {
-		return nil, fault.Unsupported.Errorf("%s stores field %q in %d columns, which is not supported", p.url, f.Name, len(leaves))
-	}
-	return p.cursorOfLeaf(leaves[0].Index(), f)
-}
-
-func (p *pass) cursorOfLeaf(index int, f *schema.Field) (*cursor, error) {
-	for _, in := range p.payloads {
-		if leaves := in.leaves(); index >= len(leaves) || !storesAs(leaves[index], f) {
-			return nil, fault.DataLoss.Errorf("%s does not store field %q as a %s: its columns are %s", p.url, f.Name, describeType(f), describeLeaves(leaves))
-		}
-	}
-	return &cursor{pass: p, leaf: index}, nil
-}
-
-var physicalTypes = map[schema.Type]parquet.Kind{
-	schema.Bool: parquet.Boolean, schema.Int8: parquet.Int32, schema.Int16: parquet.Int32, schema.Int32: parquet.Int32,
-	schema.Int64: parquet.Int64, schema.Timestamptz: parquet.Int64, schema.Float: parquet.Float, schema.Double: parquet.Double,
-}
-
-func storesAs(leaf *parquet.Column, f *schema.Field) bool {
-	kind := leaf.Type().Kind()
-	switch {
-	case leaf.MaxRepetitionLevel() > 0:
-		floats := f.Type == schema.FloatVector || f.ElementType == schema.FloatVector
-		return leaf.MaxRepetitionLevel() == 1 && (f.Type == schema.ArrayOfVector || schema.IsDense(f.Type)) &&
-			(kind == parquet.FixedLenByteArray || kind == parquet.Float && floats)
-	case f.Type == schema.ArrayOfVector:
-		return false
-	case schema.IsDense(f.Type):
-		return kind == parquet.ByteArray || kind == parquet.FixedLenByteArray && leaf.Type().Length() == f.Width()
-	case f.Width() > 0:
-		return kind == physicalTypes[f.Type]
-	}
-	return kind == parquet.ByteArray
-}
-
-func describeType(f *schema.Field) string {
-	if f.Dim > 0 {
-		return fmt.Sprintf("%s of dimension %d", f.Type, f.Dim)
-	}
-	return f.Type.String()
-}
-
-func describeLeaves(leaves []*parquet.Column) []string {
-	var types []string
-	for _, leaf := range leaves {
-		types = append(types, leaf.Type().String())
-	}
-	return types
 }

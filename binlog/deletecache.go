@@ -36,7 +36,9 @@ type deleteEntry struct {
 }
 
 // acquire returns a set, loading it unless another caller has. Call release when done with it.
-func (c *DeleteCache) acquire(ctx context.Context, key deleteKey, load func() (*deleteSet, error)) (set *deleteSet, release func(), err error) {
+func (c *DeleteCache) acquire(
+	ctx context.Context, key deleteKey, load func() (*deleteSet, error),
+) (set *deleteSet, release func(), err error) {
 	c.mu.Lock()
 	e := c.entries[key]
 	if e == nil {

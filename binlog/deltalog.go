@@ -37,50 +37,59 @@ func (r *Reader) eachDeleteIn(ctx context.Context, object File, visit func(delet
 // The columns decide, since the descriptor of the second form says Int64 even for string keys.
 func (f *file) eachDelete(alloc memory.Allocator, visit func(deletion) error) error {
 	leaves := f.payloads[0].leaves()
-	if f.header != nil && !f.header.Deletes || len(leaves) > 2 {
+	holdsRows := f.header != nil && !f.header.Deletes
+	if holdsRows || len(leaves) > 2 {
 		return f.explain(errors.New("it is not a deltalog"))
 	}
-	fields := []*schema.Field{{Name: "key", Type: schema.VarChar}, {Name: "timestamp", Type: schema.Int64}}[:len(leaves)]
+	key := &schema.Field{Name: "key", Type: schema.VarChar}
+	timestamp := &schema.Field{Name: "timestamp", Type: schema.Int64}
 	if len(leaves) == 2 && leaves[0].Type().Kind() == parquet.Int64 {
-		fields[0].Type = schema.Int64
+		key.Type = schema.Int64
 	}
-	j, err := f.joinLeaves(alloc, fields, false)
+	j, err := f.joinLeaves(alloc, []*schema.Field{key, timestamp}[:len(leaves)], false)
 	if err != nil {
 		return err
 	}
 	defer j.close()
-	return j.eachWindow(0, f.rows, nil, func(w window) error {
-		texts, isText := w.arrays[0].(*array.String)
-		var numbers, timestamps []int64
-		if len(fields) == 2 {
-			timestamps = int64s(w.arrays[1])
+	for j.next() {
+		if err := j.window.eachDelete(visit); err != nil {
+			return f.explain(err)
 		}
-		if !isText {
-			numbers = int64s(w.arrays[0])
+	}
+	return j.err
+}
+
+func (w window) eachDelete(visit func(deletion) error) error {
+	texts, isText := w.arrays[0].(*array.String)
+	var numbers, timestamps []int64
+	if len(w.arrays) == 2 {
+		timestamps = int64s(w.arrays[1])
+	}
+	if !isText {
+		numbers = int64s(w.arrays[0])
+	}
+	if w.arrays[0].NullN()+w.arrays[len(w.arrays)-1].NullN() > 0 {
+		return errors.New("a delete is null")
+	}
+	for row := range w.rows {
+		var d deletion
+		var err error
+		switch {
+		case timestamps == nil:
+			d, err = parseDeletion(column.StringBytes(texts, row))
+		case isText:
+			d = deletion{isText: true, text: column.StringBytes(texts, row), timestamp: uint64(timestamps[row])}
+		default:
+			d = deletion{number: numbers[row], timestamp: uint64(timestamps[row])}
 		}
-		if w.arrays[0].NullN()+w.arrays[len(fields)-1].NullN() > 0 {
-			return f.explain(errors.New("a delete is null"))
+		if err == nil {
+			err = visit(d)
 		}
-		for row := range w.rows {
-			var d deletion
-			var err error
-			switch {
-			case timestamps == nil:
-				d, err = parseDeletion(column.StringBytes(texts, row))
-			case isText:
-				d = deletion{isText: true, text: column.StringBytes(texts, row), timestamp: uint64(timestamps[row])}
-			default:
-				d = deletion{number: numbers[row], timestamp: uint64(timestamps[row])}
-			}
-			if err == nil {
-				err = visit(d)
-			}
-			if err != nil {
-				return f.explain(err)
-			}
+		if err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 // parseDeletion reads {"pk":…,"ts":…,"pkType":…}, or the oldest form, "key,timestamp".

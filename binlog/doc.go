@@ -29,4 +29,12 @@
 //
 // Reading takes three steps. Resolve proves which files make up a segment, Split cuts segments into parts of even size,
 // and Reader.Read joins the fields of a part by row number, leaving out the rows that deletes or a filter hide.
+//
+// A read runs downwards, and only records come back up:
+//
+//	Reader.Read  takes a part's batch ranges in turn from readAhead, which opens the next ones meanwhile
+//	rangeReader  finds the wanted rows of one range, and then emits them
+//	join         cuts windows of the same rows out of the pages of all columns
+//	cursor       walks one column, and has a pageSource decode each page
+//	chunkReader  fetches the bytes of a file's column chunks
 package binlog

@@ -36,7 +36,7 @@ type file struct {
 	rows     int64
 
 	inMemory *memory.Buffer // all of a small file
-	first    *stream        // the request that read the header, for the first pass to carry on with
+	first    *stream        // the request that read the header, for the first chunkReader to carry on with
 }
 
 // payload is a Parquet file within a file.
@@ -73,7 +73,7 @@ func (f *file) fetchWhole(alloc memory.Allocator) error {
 }
 
 func (f *file) parseMemory() error {
-	f.open = fromMemory(f.inMemory.Bytes(), 0, func(int64, int64) (io.ReadCloser, error) { return nil, io.ErrUnexpectedEOF })
+	f.open = fromMemory(f.inMemory.Bytes(), 0, nothingBeyond)
 	return f.parse(f.open)
 }
 
@@ -139,11 +139,14 @@ func openPayload(r io.ReaderAt, s span) (payload, error) {
 	if _, err := r.ReadAt(footer, s.offset+start); err != nil {
 		return payload{}, err
 	}
-	if err := vetFooter(footer[:footerSize]); err != nil {
+	if err := checkFooterBounds(footer[:footerSize]); err != nil {
 		return payload{}, err
 	}
-	onlyFooter := fromMemory(footer, start, func(int64, int64) (io.ReadCloser, error) { return nil, io.ErrUnexpectedEOF })
-	p, err := parquet.OpenFile(onlyFooter, s.length, parquet.SkipMagicBytes(true), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	onlyFooter := fromMemory(footer, start, nothingBeyond)
+	skipRest := []parquet.FileOption{
+		parquet.SkipMagicBytes(true), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true),
+	}
+	p, err := parquet.OpenFile(onlyFooter, s.length, skipRest...)
 	return payload{p, s}, err
 }
 
@@ -153,7 +156,8 @@ func (f *file) explain(err error) error {
 	case f.ctx.Err() != nil:
 		return f.ctx.Err()
 	case fault.Is(err, fault.NotFound):
-		return fault.DataLoss.Errorf("binlog %s is missing from storage; if Milvus compacted it away after this read was planned, plan again", f.url)
+		return fault.DataLoss.Errorf("binlog %s is missing from storage; "+
+			"if Milvus compacted it away after this read was planned, plan again", f.url)
 	case fault.Is(err, fault.Unsupported):
 		return fmt.Errorf("cannot read %s: %w", f.url, err)
 	case !fault.Is(err, fault.Internal):

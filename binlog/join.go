@@ -16,89 +16,81 @@ import (
 // windowBytes bounds one column of a record. Clients' allocators reuse messages of this size, and map larger ones anew.
 const windowBytes = 1 << 20
 
-// join reads fields side by side, by row number.
+// join reads fields side by side, by row number, in one trip through their files:
+//
+//	for j.next() {
+//		use(j.window)
+//	}
+//	return j.err
 type join struct {
-	alloc   memory.Allocator
-	fields  []*schema.Field
-	raw     bool
-	cursors [][]*cursor // for each field, one per leaf
-	passes  map[*file]*pass
+	window window // valid until next or close
+	err    error  // why next returned false, if rows were left
+
+	alloc    memory.Allocator
+	fields   []*schema.Field
+	raw      bool
+	from, to int64
+	wanted   *rowMask
+	cursors  [][]*cursor // for each field, one per leaf
+	chunks   map[*file]*chunkReader
+	runs     []column.Run // the wanted rows of the window
 }
 
-// newJoin asks locate for each stored field's file, or else for the constant that stands in. The caller closes it.
-func newJoin(alloc memory.Allocator, fields []*schema.Field, raw bool, locate func(*schema.Field) (*file, column.Page)) (*join, error) {
-	j := &join{alloc: alloc, fields: fields, raw: raw, cursors: make([][]*cursor, len(fields)), passes: map[*file]*pass{}}
-	for i, field := range fields {
-		for _, leaf := range column.Leaves(field) {
-			f, constant := locate(leaf)
-			c := &cursor{constant: &constant}
-			if f != nil {
-				if j.passes[f] == nil {
-					j.passes[f] = f.newPass(alloc)
-				}
-				var err error
-				if c, err = j.passes[f].cursorOfField(leaf); err != nil {
-					j.close()
-					return nil, err
-				}
-			}
-			j.cursors[i] = append(j.cursors[i], c)
-		}
-	}
-	return j, nil
-}
-
-// joinLeaves reads the file's first columns, by position, as these fields. The caller closes it.
-func (f *file) joinLeaves(alloc memory.Allocator, fields []*schema.Field, raw bool) (*join, error) {
-	p := f.newPass(alloc)
-	j := &join{alloc: alloc, fields: fields, raw: raw, passes: map[*file]*pass{f: p}}
-	for i, field := range fields {
-		c, err := p.cursorOfLeaf(i, field)
-		if err != nil {
-			j.close()
-			return nil, err
-		}
-		j.cursors = append(j.cursors, []*cursor{c})
-	}
-	return j, nil
-}
-
-func (j *join) close() {
-	for _, leaves := range j.cursors {
-		for _, c := range leaves {
-			c.close()
-		}
-	}
-	for _, p := range j.passes {
-		p.close()
-	}
-}
-
-// window is the wanted rows among those from start to end. Its arrays last for one visit, unless retained.
+// window is the wanted rows among those from start to end. The join releases its arrays.
 type window struct {
 	start, end int64
 	rows       int
 	arrays     []arrow.Array
 }
 
-// eachWindow visits the wanted rows from one row number to another. A join makes one such trip.
-// A window ends where any column's page does, so that no page is copied to be joined to the next.
-func (j *join) eachWindow(from, to int64, wanted *mask, visit func(window) error) error {
-	var runs []column.Run
-	for at := int64(0); ; {
-		start := wanted.next(max(at, from), to)
-		if start >= to {
-			return nil
-		}
-		n, err := j.advance(start-at, int(min(to-start, column.ConstantRows)))
-		if err != nil {
-			return err
-		}
-		at, runs = start+int64(n), wanted.appendRuns(runs[:0], start, n)
-		if err := j.visit(window{start: start, end: at}, runs, visit); err != nil {
-			return err
-		}
+// newJoin has no cursors yet. The caller adds them, and closes it.
+func newJoin(alloc memory.Allocator, fields []*schema.Field, raw bool, from, to int64) *join {
+	return &join{
+		alloc: alloc, fields: fields, raw: raw, from: from, to: to,
+		cursors: make([][]*cursor, len(fields)),
+		chunks:  map[*file]*chunkReader{},
 	}
+}
+
+// joinLeaves reads all rows of the file's first columns, by position, as these fields. The caller closes it.
+func (f *file) joinLeaves(alloc memory.Allocator, fields []*schema.Field, raw bool) (*join, error) {
+	j := newJoin(alloc, fields, raw, 0, f.rows)
+	for i, field := range fields {
+		c, err := j.chunksOf(f).cursorOfLeaf(i, field)
+		if err != nil {
+			j.close()
+			return nil, err
+		}
+		j.cursors[i] = []*cursor{c}
+	}
+	return j, nil
+}
+
+// chunksOf gives all columns of a file the same reader.
+func (j *join) chunksOf(f *file) *chunkReader {
+	if j.chunks[f] == nil {
+		j.chunks[f] = f.newChunkReader(j.alloc)
+	}
+	return j.chunks[f]
+}
+
+// next moves to the next window with a wanted row, and reports whether there is one.
+// A window ends where any column's page does, so that no page is copied to be joined to the next.
+func (j *join) next() bool {
+	j.releaseWindow()
+	at := j.window.end
+	start := j.wanted.next(max(at, j.from), j.to)
+	if start >= j.to {
+		return false
+	}
+	var n int
+	if n, j.err = j.advance(start-at, int(min(j.to-start, column.ConstantRows))); j.err != nil {
+		return false
+	}
+	j.window = window{start: start, end: start + int64(n)}
+	j.runs = j.wanted.appendRuns(j.runs[:0], start, n)
+	j.err = j.takeWindow()
+	return j.err == nil
 }
 
 // advance passes over rows, and says how many of the next, up to a limit, make a window.
@@ -132,28 +124,53 @@ func (j *join) advance(skip int64, limit int) (n int, err error) {
 	return n, nil
 }
 
-func (j *join) visit(w window, runs []column.Run, visit func(window) error) error {
-	for _, run := range runs {
+// takeWindow makes the window's arrays of the cursors' pages.
+func (j *join) takeWindow() error {
+	w := &j.window
+	for _, run := range j.runs {
 		w.rows += run.Len
 	}
-	defer func() { pool.ReleaseAll(w.arrays) }()
 	for i, leaves := range j.cursors {
 		values := make([]column.Values, len(leaves))
 		for k, c := range leaves {
-			values[k] = c.page.Take(j.alloc, int(w.end-w.start), runs)
+			values[k] = c.page.Take(j.alloc, int(w.end-w.start), j.runs)
 		}
 		a, err := column.ToArrow(j.alloc, j.fields[i], j.raw, values...)
 		pool.ReleaseAll(values)
 		if err != nil {
 			err = fmt.Errorf("rows %d to %d: %w", w.start, w.end-1, err)
-			if p := leaves[0].pass; p != nil {
-				return p.explain(err)
+			if chunks := leaves[0].chunks; chunks != nil {
+				return chunks.explain(err)
 			}
 			return fault.DataLoss.Errorf("%w", err)
 		}
 		w.arrays = append(w.arrays, a)
 	}
-	return visit(w)
+	return nil
+}
+
+func (j *join) releaseWindow() {
+	pool.ReleaseAll(j.window.arrays)
+	j.window.arrays = nil
+}
+
+func (j *join) close() {
+	j.releaseWindow()
+	for _, leaves := range j.cursors {
+		for _, c := range leaves {
+			c.close()
+		}
+	}
+	for _, chunks := range j.chunks {
+		chunks.close()
+	}
+}
+
+// emitAs gives emit the window as a record, which lasts for the call unless emit retains it.
+func (w window) emitAs(columns *arrow.Schema, emit func(arrow.Record) error) error {
+	record := array.NewRecord(columns, w.arrays, int64(w.rows))
+	defer record.Release()
+	return emit(record)
 }
 
 func int64s(a arrow.Array) []int64 { return a.(*array.Int64).Int64Values() }

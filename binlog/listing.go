@@ -16,22 +16,24 @@ import (
 // compacted ones linger for hours.
 type Listing struct {
 	collection int64
-	segments   map[int64]*stored
+	segments   map[int64]*segmentFiles
 }
 
-type stored struct {
+// segmentFiles is the files under one segment ID.
+type segmentFiles struct {
 	partition int64
-	folders   map[int64][]log // each in order of log ID, which is the order of writing
-	deltas    []log
+	folders   map[int64][]logFile // each in order of log ID, which is the order of writing
+	deltas    []logFile
 	manifest  bool
 }
 
-type log struct {
+// logFile is a binlog or deltalog, with the log ID that names it.
+type logFile struct {
 	File
 	id int64
 }
 
-func files(logs []log) []File {
+func files(logs []logFile) []File {
 	out := make([]File, len(logs))
 	for i, l := range logs {
 		out[i] = l.File
@@ -55,13 +57,13 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	if err := both.Wait(); err != nil {
 		return nil, err
 	}
-	l := &Listing{collection: collection, segments: map[int64]*stored{}}
+	l := &Listing{collection: collection, segments: map[int64]*segmentFiles{}}
 	// Keys are read from both ends, since a backup may have one more level after the partition.
 	for _, object := range inserts {
 		switch ids, stop := numbersOf(object.Key); {
 		case stop == "" && len(ids) >= 4:
 			s, folder := l.add(ids[0], ids[len(ids)-3]), ids[len(ids)-2]
-			s.folders[folder] = append(s.folders[folder], log{object, ids[len(ids)-1]})
+			s.folders[folder] = append(s.folders[folder], logFile{object, ids[len(ids)-1]})
 		case (stop == "_metadata" || stop == "_data") && len(ids) >= 2:
 			l.add(ids[0], ids[len(ids)-1]).manifest = true
 		}
@@ -69,7 +71,7 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	for _, object := range deltas {
 		if ids, stop := numbersOf(object.Key); stop == "" && len(ids) >= 3 {
 			s := l.add(ids[0], ids[len(ids)-2])
-			s.deltas = append(s.deltas, log{object, ids[len(ids)-1]})
+			s.deltas = append(s.deltas, logFile{object, ids[len(ids)-1]})
 		}
 	}
 	for _, s := range l.segments {
@@ -81,7 +83,7 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	return l, nil
 }
 
-func byLogID(a, b log) int { return cmp.Compare(a.id, b.id) }
+func byLogID(a, b logFile) int { return cmp.Compare(a.id, b.id) }
 
 // numbersOf returns the IDs that follow the collection's in a key, and the first name that is not one.
 func numbersOf(key string) (ids []int64, stop string) {
@@ -95,30 +97,33 @@ func numbersOf(key string) (ids []int64, stop string) {
 	return ids, ""
 }
 
-func (l *Listing) add(partition, segment int64) *stored {
+func (l *Listing) add(partition, segment int64) *segmentFiles {
 	if l.segments[segment] == nil {
-		l.segments[segment] = &stored{partition: partition, folders: map[int64][]log{}}
+		l.segments[segment] = &segmentFiles{partition: partition, folders: map[int64][]logFile{}}
 	}
 	return l.segments[segment]
 }
 
-func (l *Listing) of(segment int64) *stored { return cmp.Or(l.segments[segment], &stored{}) }
+func (l *Listing) of(segment int64) *segmentFiles {
+	return cmp.Or(l.segments[segment], &segmentFiles{})
+}
 
-// Found is what storage holds under one segment ID.
-type Found struct {
+// StoredSegment is what storage holds under one segment ID.
+type StoredSegment struct {
 	ID, Partition int64
 	Rows, Deletes bool
 }
 
 // Segment says what storage holds for a segment.
-func (l *Listing) Segment(id int64) Found {
+func (l *Listing) Segment(id int64) StoredSegment {
 	s := l.of(id)
-	return Found{ID: id, Partition: s.partition, Rows: len(s.folders) > 0 || s.manifest, Deletes: len(s.deltas) > 0}
+	hasRows := len(s.folders) > 0 || s.manifest
+	return StoredSegment{ID: id, Partition: s.partition, Rows: hasRows, Deletes: len(s.deltas) > 0}
 }
 
 // Segments lists every segment that has files, live or not.
-func (l *Listing) Segments() []Found {
-	var found []Found
+func (l *Listing) Segments() []StoredSegment {
+	var found []StoredSegment
 	for _, id := range slices.Sorted(maps.Keys(l.segments)) {
 		found = append(found, l.Segment(id))
 	}

@@ -6,15 +6,17 @@ import (
 	"milvusflight/internal/column"
 )
 
-// mask has a bit for each row of a piece, set if the row is wanted. A nil mask wants every row.
-type mask struct {
+// rowMask has a bit for each row of a batch range, set if the row is wanted. A nil mask wants every row.
+type rowMask struct {
 	from  int64
 	words []uint64
 }
 
-func newMask(from, to int64) *mask { return &mask{from: from, words: make([]uint64, (to-from+63)/64)} }
+func newRowMask(from, to int64) *rowMask {
+	return &rowMask{from: from, words: make([]uint64, (to-from+63)/64)}
+}
 
-func (m *mask) set(start int64, keep []bool) {
+func (m *rowMask) set(start int64, keep []bool) {
 	at := uint64(start - m.from)
 	for _, kept := range keep {
 		if kept {
@@ -25,7 +27,7 @@ func (m *mask) set(start int64, keep []bool) {
 }
 
 // find returns the first row in [row, end) whose bit is as given, or end.
-func (m *mask) find(row, end int64, wanted bool) int64 {
+func (m *rowMask) find(row, end int64, wanted bool) int64 {
 	for row < end {
 		at := row - m.from
 		word := m.words[at/64]
@@ -41,7 +43,7 @@ func (m *mask) find(row, end int64, wanted bool) int64 {
 }
 
 // next returns the first wanted row in [row, end), or end.
-func (m *mask) next(row, end int64) int64 {
+func (m *rowMask) next(row, end int64) int64 {
 	if m == nil {
 		return row
 	}
@@ -49,7 +51,7 @@ func (m *mask) next(row, end int64) int64 {
 }
 
 // appendRuns adds the wanted rows among n from start, counted from start.
-func (m *mask) appendRuns(runs []column.Run, start int64, n int) []column.Run {
+func (m *rowMask) appendRuns(runs []column.Run, start int64, n int) []column.Run {
 	if m == nil {
 		return append(runs, column.Run{Len: n})
 	}

@@ -12,12 +12,12 @@ import (
 // A batch takes consecutive log IDs, one per folder, and its files agree on rows and timestamps. Whatever does not form
 // such a batch is an orphan. Of two batches that share a row ID, the later is the replay that Milvus recorded.
 // The caller checks what is left against Milvus's row count.
-func (s *resolver) withoutOrphans() (map[int64][]log, error) {
+func (s *segmentResolver) withoutOrphans() (map[int64][]logFile, error) {
 	batches, err := s.wholeBatches()
 	if err != nil {
 		return nil, err
 	}
-	kept, seen := map[int64][]log{}, map[int64]struct{}{}
+	kept, seen := map[int64][]logFile{}, map[int64]struct{}{}
 	for _, batch := range batches {
 		var ids []int64
 		replayed := false
@@ -42,11 +42,11 @@ func (s *resolver) withoutOrphans() (map[int64][]log, error) {
 }
 
 // wholeBatches returns the batches that have a file in every folder, the latest first.
-func (s *resolver) wholeBatches() ([]map[int64]log, error) {
+func (s *segmentResolver) wholeBatches() ([]map[int64]logFile, error) {
 	if s.folders[schema.RowIDField] == nil {
 		return nil, nil
 	}
-	var logs []log
+	var logs []logFile
 	folderOf := map[string]int64{}
 	for folder, list := range s.folders {
 		for _, l := range list {
@@ -54,29 +54,25 @@ func (s *resolver) wholeBatches() ([]map[int64]log, error) {
 		}
 	}
 	slices.SortFunc(logs, byLogID)
-	var batches []map[int64]log
+	var batches []map[int64]logFile
 	for width, end := len(s.folders), len(logs); end >= width; end-- {
-		run, batch := logs[end-width:end], map[int64]log{}
+		run, batch := logs[end-width:end], map[int64]logFile{}
 		for _, l := range run {
 			batch[folderOf[l.Key]] = l
 		}
 		if len(batch) < width || run[width-1].id-run[0].id >= int64(width) {
 			continue
 		}
-		facts, err := s.examine(run)
+		summaries, err := s.summarize(run)
 		if fault.Is(err, fault.DataLoss) { // on local storage an orphan may be half written
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		if !slices.ContainsFunc(facts, func(f fileFacts) bool { return !f.sameBatch(facts[0]) }) {
+		if !slices.ContainsFunc(summaries, func(f fileSummary) bool { return !f.sameBatch(summaries[0]) }) {
 			batches, end = append(batches, batch), end-width+1
 		}
 	}
 	return batches, nil
-}
-
-func (f fileFacts) sameBatch(other fileFacts) bool {
-	return f.rows == other.rows && f.first == other.first && f.last == other.last
 }

@@ -90,7 +90,7 @@ func TestMaskRunsAreItsSetBits(t *testing.T) {
 		for i := range keep {
 			keep[i] = r.Float64() < density
 		}
-		m, start := newMask(from, from+int64(len(keep))), r.IntN(len(keep))
+		m, start := newRowMask(from, from+int64(len(keep))), r.IntN(len(keep))
 		m.set(from, keep[:start])
 		m.set(from+int64(start), keep[start:])
 		got := make([]bool, len(keep)-start)

@@ -11,7 +11,7 @@ const (
 	pageRows           = 1024 // of a vector page
 )
 
-func (p *Piece) cost() int64 { return p.bytes() + batchCost + rowCost*p.Rows }
+func (b *BatchRange) cost() int64 { return b.bytes() + batchCost + rowCost*b.Rows }
 
 // Whole returns the layout as one part.
 func (l *Layout) Whole() Part { return l.part(l.all.Pieces) }
@@ -24,10 +24,11 @@ func (l *Layout) Split() []Part {
 	}
 	target := min(max(total/wantedParts, minPartBytes), maxPartBytes)
 	var parts []Part
-	var open []Piece
+	var open []BatchRange
 	var filled int64
 	for _, batch := range l.all.Pieces {
-		// A range must find its first page with a request for each one before it, so a batch is cut only if it has to be.
+		// A range must find its first page with a request for each one before it,
+		// so a batch is cut only if it has to be.
 		cost, ranges := batch.cost(), int64(1)
 		if cost > min(max(2*target, total/fewestParts), 2*maxPartBytes) {
 			ranges = (cost + target - 1) / target
@@ -47,14 +48,14 @@ func (l *Layout) Split() []Part {
 	return append(parts, l.part(open))
 }
 
-// part gives pieces the deltalogs that can reach them.
-func (l *Layout) part(pieces []Piece) Part {
-	p := Part{Pieces: pieces, SegmentDeletes: map[int64][]File{}, PartitionDeletes: map[int64][]File{}}
-	for _, piece := range pieces {
-		if deltas := l.all.SegmentDeletes[piece.Segment]; len(deltas) > 0 {
-			p.SegmentDeletes[piece.Segment] = deltas
+// part gives batch ranges the deltalogs that can reach them.
+func (l *Layout) part(ranges []BatchRange) Part {
+	p := newPart(ranges)
+	for _, batch := range ranges {
+		if deltas := l.all.SegmentDeletes[batch.Segment]; len(deltas) > 0 {
+			p.SegmentDeletes[batch.Segment] = deltas
 		}
-		for _, partition := range []int64{piece.Partition, AllPartitions} {
+		for _, partition := range []int64{batch.Partition, AllPartitions} {
 			if deltas := l.all.PartitionDeletes[partition]; len(deltas) > 0 {
 				p.PartitionDeletes[partition] = deltas
 			}

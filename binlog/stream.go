@@ -142,3 +142,6 @@ func (s *stream) close() {
 	_ = s.body.Close()
 	s.body = nil
 }
+
+// nothingBeyond is the opener for what lies outside bytes that should hold all that is asked for.
+func nothingBeyond(int64, int64) (io.ReadCloser, error) { return nil, io.ErrUnexpectedEOF }

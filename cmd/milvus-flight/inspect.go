@@ -87,7 +87,7 @@ func (c *connection) fetch(ctx context.Context, location string) ([]byte, error)
 var errEnough = errors.New("enough rows")
 
 func inspect(ctx context.Context, name string, data []byte, rows int) (*inspected, error) {
-	file, err := binlog.OpenSingle(ctx, memory.DefaultAllocator, name, memory.NewBufferBytes(data), false)
+	file, err := binlog.OpenStandalone(ctx, memory.DefaultAllocator, name, memory.NewBufferBytes(data), false)
 	if err != nil {
 		return nil, err
 	}

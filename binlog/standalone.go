@@ -3,7 +3,6 @@ package binlog
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -16,8 +15,8 @@ import (
 	"milvusflight/internal/schema"
 )
 
-// Single is one file read on its own, with no collection's schema to go by.
-type Single struct {
+// StandaloneFile is one file read on its own, with no collection's schema to go by.
+type StandaloneFile struct {
 	Header *Header // nil for a column group of storage v2
 	Rows   int64
 	Memory int64 // about the most that Read holds
@@ -30,17 +29,19 @@ type Single struct {
 	raw    bool
 }
 
-// OpenSingle reads a file from bytes that anyone may have made. It retains data until Close.
-func OpenSingle(ctx context.Context, alloc memory.Allocator, name string, data *memory.Buffer, raw bool) (_ *Single, err error) {
+// OpenStandalone reads a file from bytes that anyone may have made. It retains data until Close.
+func OpenStandalone(
+	ctx context.Context, alloc memory.Allocator, name string, data *memory.Buffer, raw bool,
+) (_ *StandaloneFile, err error) {
 	data.Retain()
 	f := &file{ctx: ctx, url: name, size: int64(data.Len()), inMemory: data}
-	s := &Single{file: f, alloc: alloc, raw: raw}
+	s := &StandaloneFile{file: f, alloc: alloc, raw: raw}
 	if err = f.parseMemory(); err == nil {
-		s.Memory, err = f.vetPages(alloc)
+		s.Memory, err = f.checkAllPageBounds(alloc)
 	}
 	if err == nil {
 		s.Header, s.Rows = f.header, f.rows
-		err = s.describe()
+		err = s.findSchema()
 	}
 	if err != nil {
 		f.close()
@@ -50,9 +51,9 @@ func OpenSingle(ctx context.Context, alloc memory.Allocator, name string, data *
 }
 
 // Close releases the file's bytes.
-func (s *Single) Close() { s.file.close() }
+func (s *StandaloneFile) Close() { s.file.close() }
 
-func (s *Single) describe() (err error) {
+func (s *StandaloneFile) findSchema() (err error) {
 	defer fault.Internal.Recover(&err, "reading its columns")
 	if s.Header != nil && s.Header.Deletes {
 		s.Schema = arrow.NewSchema([]arrow.Field{{Name: "val", Type: arrow.BinaryTypes.String, Nullable: true}}, nil)
@@ -70,7 +71,7 @@ func (s *Single) describe() (err error) {
 		if s.Header != nil {
 			f.Name, f.Type = "val", s.Header.Type
 		}
-		if err := s.complete(f, leaf); err != nil {
+		if err := s.findShape(f, leaf); err != nil {
 			return err
 		}
 		s.fields = append(s.fields, f)
@@ -93,13 +94,19 @@ func typeOfLeaf(leaf *parquet.Column) schema.Type {
 	case kind == parquet.ByteArray:
 		return schema.SparseVector
 	}
-	return map[parquet.Kind]schema.Type{
-		parquet.Boolean: schema.Bool, parquet.Int32: schema.Int32, parquet.Int64: schema.Int64, parquet.Float: schema.Float, parquet.Double: schema.Double,
-	}[kind]
+	return scalarTypes[kind]
 }
 
-// complete finds the dimension or element type, which no header gives.
-func (s *Single) complete(f *schema.Field, leaf *parquet.Column) error {
+var scalarTypes = map[parquet.Kind]schema.Type{
+	parquet.Boolean: schema.Bool,
+	parquet.Int32:   schema.Int32,
+	parquet.Int64:   schema.Int64,
+	parquet.Float:   schema.Float,
+	parquet.Double:  schema.Double,
+}
+
+// findShape finds the dimension or element type, which no header gives.
+func (s *StandaloneFile) findShape(f *schema.Field, leaf *parquet.Column) error {
 	switch fixed := leaf.Type().Kind() == parquet.FixedLenByteArray; {
 	case f.Type == schema.ArrayOfVector && fixed:
 		f.ElementType, f.Dim = schema.BinaryVector, 8*leaf.Type().Length()
@@ -125,32 +132,29 @@ func (s *Single) complete(f *schema.Field, leaf *parquet.Column) error {
 	return f.Supported()
 }
 
-var errFound = errors.New("found")
-
 // firstValue returns the first value of a binlog that is neither null nor empty, or nil.
-func (s *Single) firstValue() (first []byte, err error) {
+func (s *StandaloneFile) firstValue() (first []byte, err error) {
 	j, err := s.file.joinLeaves(s.alloc, []*schema.Field{{Name: "val", Type: schema.SparseVector}}, true)
 	if err != nil {
 		return nil, err
 	}
 	defer j.close()
-	err = j.eachWindow(0, s.Rows, nil, func(w window) error {
-		values := w.arrays[0].(*array.Binary)
-		for row := range w.rows {
+	for j.next() {
+		values := j.window.arrays[0].(*array.Binary)
+		for row := range j.window.rows {
 			if first = slices.Clone(values.Value(row)); len(first) > 0 {
-				return errFound
+				return first, nil
 			}
 		}
-		return s.file.ctx.Err()
-	})
-	if errors.Is(err, errFound) {
-		err = nil
+		if err := s.file.ctx.Err(); err != nil {
+			return nil, err
+		}
 	}
-	return first, err
+	return first, j.err
 }
 
 // Read gives emit the file's rows. A record lasts for the call, unless emit retains it.
-func (s *Single) Read(emit func(arrow.Record) error) (err error) {
+func (s *StandaloneFile) Read(emit func(arrow.Record) error) (err error) {
 	defer fault.DataLoss.Recover(&err, "reading "+s.file.url)
 	if s.fields == nil {
 		return s.readDeletes(emit)
@@ -160,23 +164,22 @@ func (s *Single) Read(emit func(arrow.Record) error) (err error) {
 		return err
 	}
 	defer j.close()
-	return j.eachWindow(0, s.Rows, nil, func(w window) error { return s.send(w.arrays, emit) })
+	for j.next() {
+		if err := j.window.emitAs(s.Schema, emit); err != nil {
+			return err
+		}
+	}
+	return j.err
 }
 
-func (s *Single) send(arrays []arrow.Array, emit func(arrow.Record) error) error {
-	record := array.NewRecord(s.Schema, arrays, -1)
-	defer record.Release()
-	return emit(record)
-}
-
-func (s *Single) readDeletes(emit func(arrow.Record) error) error {
+func (s *StandaloneFile) readDeletes(emit func(arrow.Record) error) error {
 	texts := array.NewStringBuilder(memory.DefaultAllocator)
 	defer texts.Release()
 	var emitErr error
 	flush := func() error {
 		a := texts.NewArray()
 		defer a.Release()
-		emitErr = s.send([]arrow.Array{a}, emit)
+		emitErr = window{rows: a.Len(), arrays: []arrow.Array{a}}.emitAs(s.Schema, emit)
 		return emitErr
 	}
 	var text []byte

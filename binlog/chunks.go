@@ -1,8 +1,6 @@
 package binlog
 
 import (
-	"io"
-
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/parquet-go/parquet-go/format"
 
@@ -11,8 +9,8 @@ import (
 
 const maxSharedRowGroup = 8 << 20
 
-// pass is one trip through a file, for any of its columns, which move in step.
-type pass struct {
+// chunkReader fetches the column chunks of a file, in one trip from front to back. Its columns move in step.
+type chunkReader struct {
 	*file
 	alloc  memory.Allocator
 	main   *stream
@@ -22,12 +20,12 @@ type pass struct {
 	groupSpan span
 }
 
-func (f *file) newPass(alloc memory.Allocator) *pass {
-	p := &pass{file: f, alloc: alloc, main: f.first}
-	if f.first = nil; p.main == nil {
-		p.main = &stream{open: f.open, end: f.size}
+func (f *file) newChunkReader(alloc memory.Allocator) *chunkReader {
+	r := &chunkReader{file: f, alloc: alloc, main: f.first}
+	if f.first = nil; r.main == nil {
+		r.main = &stream{open: f.open, end: f.size}
 	}
-	return p
+	return r
 }
 
 // chunkSpan is where a column chunk lies in the file.
@@ -41,9 +39,9 @@ func (p payload) chunkSpan(chunk *format.ColumnChunk) span {
 
 // streamFor returns the stream from which to read a chunk. A column group's chunks are small and interleaved, so
 // they are fetched a row group at a time.
-func (p *pass) streamFor(in payload, group *format.RowGroup, chunk span) (*stream, error) {
+func (r *chunkReader) streamFor(in payload, group *format.RowGroup, chunk span) (*stream, error) {
 	if len(group.Columns) == 1 {
-		return p.main, nil
+		return r.main, nil
 	}
 	whole := chunk
 	for i := range group.Columns {
@@ -51,28 +49,28 @@ func (p *pass) streamFor(in payload, group *format.RowGroup, chunk span) (*strea
 		start, end := min(whole.offset, s.offset), max(whole.end(), s.end())
 		whole = span{start, end - start}
 	}
-	if p.inMemory != nil || whole.length > maxSharedRowGroup || whole.length <= 0 {
-		s := &stream{open: p.open, position: chunk.offset, end: chunk.end()}
-		p.others = append(p.others, s)
+	if r.inMemory != nil || whole.length > maxSharedRowGroup || whole.length <= 0 {
+		s := &stream{open: r.open, position: chunk.offset, end: chunk.end()}
+		r.others = append(r.others, s)
 		return s, nil
 	}
-	if whole != p.groupSpan {
-		pool.Release(p.group)
-		p.group, p.groupSpan = pool.Buffer(p.alloc, int(whole.length)), span{}
-		if _, err := p.main.ReadAt(p.group.Bytes(), whole.offset); err != nil {
+	if whole != r.groupSpan {
+		pool.Release(r.group)
+		r.group, r.groupSpan = pool.Buffer(r.alloc, int(whole.length)), span{}
+		if _, err := r.main.ReadAt(r.group.Bytes(), whole.offset); err != nil {
 			return nil, err
 		}
-		p.groupSpan = whole
+		r.groupSpan = whole
 	}
 	// Each column is done with this row group before any moves to the next.
-	open := fromMemory(p.group.Bytes(), whole.offset, func(int64, int64) (io.ReadCloser, error) { return nil, io.ErrUnexpectedEOF })
+	open := fromMemory(r.group.Bytes(), whole.offset, nothingBeyond)
 	return &stream{open: open, position: chunk.offset, end: chunk.end()}, nil
 }
 
-func (p *pass) close() {
-	p.main.close()
-	for _, s := range p.others {
+func (r *chunkReader) close() {
+	r.main.close()
+	for _, s := range r.others {
 		s.close()
 	}
-	pool.Release(p.group)
+	pool.Release(r.group)
 }

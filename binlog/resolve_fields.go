@@ -11,32 +11,35 @@ import (
 )
 
 // findFields gives the folder of each field that the segment has, and the folder by whose files rows are counted.
-func (s *resolver) findFields(fields []*schema.Field) (homes map[*schema.Field]int64, counted int64, err error) {
+func (s *segmentResolver) findFields(
+	fields []*schema.Field,
+) (folderOf map[*schema.Field]int64, counted int64, err error) {
 	where, promised, err := s.storedFields()
 	if err != nil {
 		return nil, 0, err
 	}
 	newest := slices.Max(append(slices.Collect(maps.Keys(where)), 0))
-	homes = map[*schema.Field]int64{}
+	folderOf = map[*schema.Field]int64{}
 	for _, f := range append([]*schema.Field{schema.TimestampColumn}, fields...) {
 		folder, ok := where[f.ID]
 		// A field that was added later has a higher ID than any stored. Otherwise its files are lost, not null.
-		addedLater := (s.addedFields || s.packed) && (f.Nullable || f.Dynamic) && f.ID > newest && !promised[f.ID]
+		addable := (s.addedFields || s.packed) && (f.Nullable || f.Dynamic)
+		addedLater := addable && f.ID > newest && !promised[f.ID]
 		if !ok && !addedLater {
 			return nil, 0, fault.DataLoss.Errorf("segment %d has no binlogs for column %q (field %d) under %s", s.ID, f.Name, f.ID, s.url())
 		}
 		if ok && slices.Contains(fields, f) {
-			homes[f] = folder
+			folderOf[f] = folder
 		}
 	}
-	return homes, where[schema.TimestampField], nil
+	return folderOf, where[schema.TimestampField], nil
 }
 
 // storedFields maps field IDs to folders. promised has the fields that a column group's footer says were written.
-func (s *resolver) storedFields() (where map[int64]int64, promised map[int64]bool, err error) {
+func (s *segmentResolver) storedFields() (where map[int64]int64, promised map[int64]bool, err error) {
 	where, promised = map[int64]int64{}, map[int64]bool{}
 	var shared []int64
-	var firsts []log
+	var firsts []logFile
 	for _, folder := range slices.Sorted(maps.Keys(s.folders)) {
 		if where[folder] = folder; folder < schema.FirstUserID {
 			shared, firsts = append(shared, folder), append(firsts, s.folders[folder][0])
@@ -46,8 +49,8 @@ func (s *resolver) storedFields() (where map[int64]int64, promised map[int64]boo
 	if s.StorageVersion == 0 && s.folders[s.key.ID] != nil {
 		return where, promised, nil
 	}
-	facts, err := s.examine(firsts)
-	if err != nil || len(facts) == 0 || !facts[0].packed {
+	summaries, err := s.summarize(firsts)
+	if err != nil || len(summaries) == 0 || !summaries[0].packed {
 		return where, promised, err
 	}
 	// A group of 100 or more is that one field, so its files, which may be vectors, need not be touched.
@@ -55,7 +58,7 @@ func (s *resolver) storedFields() (where map[int64]int64, promised map[int64]boo
 	for _, folder := range shared {
 		delete(where, folder)
 	}
-	for i, group := range facts {
+	for i, group := range summaries {
 		for _, id := range group.fields {
 			where[id] = shared[i]
 		}

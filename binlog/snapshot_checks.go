@@ -4,47 +4,17 @@ import (
 	"context"
 	"math"
 
-	"milvusflight/internal/column"
 	"milvusflight/internal/schema"
 )
 
 // Questions that a planner asks of the files, to tell whether a segment list is a true snapshot.
 
-var rowIDColumn = &schema.Field{ID: schema.RowIDField, Name: "RowID", Type: schema.Int64}
-
-func (r *Reader) eachInt64(ctx context.Context, object File, field *schema.Field, visit func(int64)) error {
-	f, err := r.openFile(ctx, object, true)
-	if err != nil {
-		return err
-	}
-	defer f.close()
-	j, err := newJoin(r.alloc, []*schema.Field{field}, false, func(*schema.Field) (*file, column.Page) { return f, column.Page{} })
-	if err != nil {
-		return err
-	}
-	defer j.close()
-	return j.eachWindow(0, f.rows, nil, func(w window) error {
-		for _, value := range int64s(w.arrays[0]) {
-			visit(value)
-		}
-		return nil
-	})
-}
-
-// systemFiles returns a segment's files of row IDs or timestamps. In storage v2 both are in group 0.
-func (l *Listing) systemFiles(segment int64, field, key *schema.Field) []log {
-	folders := l.of(segment).folders
-	if folders[key.ID] == nil {
-		return folders[0]
-	}
-	return folders[field.ID]
-}
-
 // OldestRow returns the earliest timestamp among a segment's stored rows.
 func (r *Reader) OldestRow(ctx context.Context, l *Listing, segment int64, key *schema.Field) (uint64, error) {
 	oldest := uint64(math.MaxUint64)
+	lower := func(ts int64) { oldest = min(oldest, uint64(ts)) }
 	for _, object := range l.systemFiles(segment, schema.TimestampColumn, key) {
-		if err := r.eachInt64(ctx, object.File, schema.TimestampColumn, func(ts int64) { oldest = min(oldest, uint64(ts)) }); err != nil {
+		if err := r.eachInt64(ctx, object.File, schema.TimestampColumn, lower); err != nil {
 			return 0, err
 		}
 	}
@@ -53,8 +23,12 @@ func (r *Reader) OldestRow(ctx context.Context, l *Listing, segment int64, key *
 
 // NewestDelete returns the latest timestamp among a segment's stored deletes.
 func (r *Reader) NewestDelete(ctx context.Context, l *Listing, segment int64) (newest uint64, err error) {
+	raise := func(d deletion) error {
+		newest = max(newest, d.timestamp)
+		return nil
+	}
 	for _, object := range l.of(segment).deltas {
-		if err := r.eachDeleteIn(ctx, object.File, func(d deletion) error { newest = max(newest, d.timestamp); return nil }); err != nil {
+		if err := r.eachDeleteIn(ctx, object.File, raise); err != nil {
 			return 0, err
 		}
 	}

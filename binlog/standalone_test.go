@@ -19,18 +19,18 @@ import (
 
 // decode returns a file's Arrow type and the text of each value in its first column.
 func decode(t testing.TB, data []byte) (arrowType string, values []string, err error) {
-	single, err := OpenSingle(context.Background(), check.Allocator(t), "the-file", memory.NewBufferBytes(data), false)
+	standalone, err := OpenStandalone(context.Background(), check.Allocator(t), "the-file", memory.NewBufferBytes(data), false)
 	if err != nil {
 		return "", nil, err
 	}
-	defer single.Close()
-	err = single.Read(func(record arrow.Record) error {
+	defer standalone.Close()
+	err = standalone.Read(func(record arrow.Record) error {
 		for row := range int(record.NumRows()) {
 			values = append(values, strings.Clone(record.Column(0).ValueStr(row)))
 		}
 		return nil
 	})
-	return single.Schema.Field(0).Type.String(), values, err
+	return standalone.Schema.Field(0).Type.String(), values, err
 }
 
 func TestSampleFiles(t *testing.T) {
