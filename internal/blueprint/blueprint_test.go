@@ -1,14 +1,12 @@
 package blueprint
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
+	"github.com/cockroachdb/datadriven"
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 
 	"milvusflight/internal/convert"
@@ -16,6 +14,7 @@ import (
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
+	"milvusflight/internal/script"
 )
 
 func draw(t *testing.T, version, command string, columns *arrow.Schema, first arrow.Record) (Blueprint, error) {
@@ -26,66 +25,41 @@ func draw(t *testing.T, version, command string, columns *arrow.Schema, first ar
 	return Draw(cmd, columns, first, Server{milvusrpc.ParseVersion(version)})
 }
 
+// outline has a line for each field and each warning.
 func outline(b Blueprint, err error) string {
 	if err != nil {
-		return "!" + err.Error()
+		return script.Refusal(err)
 	}
-	var parts []string
+	var lines []string
 	for _, f := range b.Collection.Fields {
-		marks := map[bool]string{true: " key"}[f.PrimaryKey] + map[bool]string{true: " auto"}[f.AutoID] + map[bool]string{true: " null"}[f.Nullable]
-		parts = append(parts, f.Name+" "+convert.Describe(f)+marks)
+		line := f.Name + " " + convert.Describe(f)
+		if f.PrimaryKey {
+			line += " key"
+		}
+		if f.AutoID {
+			line += " auto"
+		}
+		if f.Nullable {
+			line += " null"
+		}
+		lines = append(lines, line)
 	}
-	return strings.Join(append(parts, b.Warnings...), ", ")
+	for _, warning := range b.Warnings {
+		lines = append(lines, "warning: "+warning)
+	}
+	return strings.Join(lines, "\n")
 }
 
-func TestDraw(t *testing.T) {
-	p, floats := arrow.PrimitiveTypes, arrow.ListOf(arrow.PrimitiveTypes.Float64)
-	types := map[string]arrow.DataType{
-		"id": p.Int16, "name": arrow.BinaryTypes.String, "real": p.Float64, "u8": p.Uint8, "vec": floats, "other": floats, "raw": arrow.BinaryTypes.Binary,
-		"fixed": arrow.FixedSizeListOf(4, p.Float32), "half": arrow.FixedSizeListOf(4, arrow.FixedWidthTypes.Float16), "bits": &arrow.FixedSizeBinaryType{ByteWidth: 2},
-		"words": arrow.MapOf(p.Int64, p.Float32), "nested": arrow.ListOf(floats), "at": arrow.FixedWidthTypes.Timestamp_us,
-		"price": &arrow.Decimal128Type{Precision: 20, Scale: 2}, "$meta": arrow.BinaryTypes.String,
-	}
-	const key = `"primary_key":"id"`
-	for _, c := range []struct{ version, columns, create, want string }{
-		{"", "id name u8 vec nested $meta", key, "id Int64 key, name VarChar(65535), u8 Int16, vec FloatVector(3), nested JSON, $meta JSON"},
-		{"", "name vec", `"primary_key":"NAME","max_length":{"name":9}`, "name VarChar(9) key, vec FloatVector(3)"},
-		{"", "id fixed other", key, "id Int64 key, fixed FloatVector(4), other Array of Double"},
-		{"", "id vec other", key + `,"vectors":{"other":8}`, "id Int64 key, vec Array of Double, other FloatVector(8)"},
-		{"", "id raw bits", key + `,"vectors":{"raw":0}`, "id Int64 key, raw BinaryVector(24), bits BinaryVector(16)"},
-		{"", "id words half", key, "id Int64 key, words SparseFloatVector, half Float16Vector(4)"},
-		{"v2.3.5", "id half", key, "id Int64 key, half FloatVector(4)"},
-		{"", "id at fixed", key + `,"nullable":["at"]`, "id Int64 key, at Timestamptz null, fixed FloatVector(4)"},
-		{"v2.5.0", "id at fixed", key, `id Int64 key, at Int64, fixed FloatVector(4), column "at" is stored as Int64`},
-		{"", "id price fixed", key, `id Int64 key, price Double, fixed FloatVector(4), column "price" is a decimal(20, 2), stored as Double`},
-		{"", "id fixed", `"auto_id":true`, "auto_id Int64 key auto, id Int16, fixed FloatVector(4)"},
-		{"", "fixed", key + `,"auto_id":true`, "id Int64 key auto, fixed FloatVector(4)"},
-		{"", "id fixed", ``, `!collection "docs" needs a primary key`},
-		{"", "real fixed", `"primary_key":"real"`, `!column "real" has Arrow type float64, and a primary key must be`},
-		{"", "id vec other", key, `!columns "vec", "other" are all lists of floats`},
-		{"", "id name", key, "!a collection needs a vector field"},
-		{"", "id raw fixed", key, `!column "raw" has Arrow type binary, which suggests no Milvus type`},
-		{"", "id fixed", key + `,"nullable":["gone"]`, `!"nullable" of "create" names column "gone"`},
-		{"", "id fixed", key + `,"types":{"id":"Tensor"}`, `!"types" of "create" gives column "id" the type "Tensor"`},
-		{"", "id raw", key + `,"vectors":{"raw":12}`, `!field "raw" is a BinaryVector, which cannot have dimension 12`},
-		{"v2.3.5", "id words", key, `!field "words" has type SparseFloatVector, which needs Milvus 2.4`},
-		{"v2.4.9", "id name fixed", key + `,"nullable":["name"]`, `!field "name" is nullable, which needs Milvus 2.5`},
-	} {
-		var fields []arrow.Field
-		var arrays []arrow.Array
-		for name := range strings.FieldsSeq(c.columns) {
-			value := cmp.Or(map[string]string{"vec": "[1,2,3]", "raw": `"AQID"`}[name], "null")
-			a, _, err := array.FromJSON(memory.DefaultAllocator, types[name], strings.NewReader("["+value+"]"))
-			if err != nil {
-				t.Fatal(err)
-			}
-			fields, arrays = append(fields, arrow.Field{Name: name, Type: types[name]}), append(arrays, a)
-		}
-		columns := arrow.NewSchema(fields, nil)
-		if got := outline(draw(t, cmp.Or(c.version, "v2.6.7"), `"create":{`+c.create+`}`, columns, array.NewRecord(columns, arrays, 1))); !strings.HasPrefix(got, c.want) {
-			t.Errorf("%s with {%s}:\n got %s\nwant %s", c.columns, c.create, got, c.want)
-		}
-	}
+func TestCreate(t *testing.T) {
+	script.Run(t, "testdata/create", script.Commands{"create": create})
+}
+
+func create(t *testing.T, d *datadriven.TestData) string {
+	version := "v2.6.7"
+	d.MaybeScanArgs(t, "milvus", &version)
+	lines := strings.Split(d.Input, "\n")
+	first := script.Record(t, lines[1:]...)
+	return outline(draw(t, version, `"create":`+lines[0], first.Schema(), first))
 }
 
 func TestTheSchemaOfAReadMakesTheSameCollection(t *testing.T) {

@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"google.golang.org/protobuf/proto"
 
@@ -16,17 +15,6 @@ import (
 	"milvusflight/internal/schema"
 )
 
-var (
-	i8, i32, i64 = arrow.PrimitiveTypes.Int8, arrow.PrimitiveTypes.Int32, arrow.PrimitiveTypes.Int64
-	u8, u64      = arrow.PrimitiveTypes.Uint8, arrow.PrimitiveTypes.Uint64
-	f32, f64     = arrow.PrimitiveTypes.Float32, arrow.PrimitiveTypes.Float64
-	utf8, bin    = arrow.BinaryTypes.String, arrow.BinaryTypes.Binary
-)
-
-func col(name string, t arrow.DataType, values string) harness.Column {
-	return harness.Column{Name: name, Type: t, JSON: values}
-}
-
 func collection(fields ...*schema.Field) *schema.Collection {
 	return &schema.Collection{Name: "docs", Fields: fields}
 }
@@ -35,12 +23,8 @@ func key() *schema.Field { return &schema.Field{Name: "id", Type: schema.Int64, 
 
 // newBatch returns a batch that must have given back its memory when the test ends.
 func newBatch(t *testing.T, plan *convert.Plan) *convert.Batch {
-	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
-	batch := plan.NewBatch(alloc)
-	t.Cleanup(func() {
-		batch.Reset()
-		alloc.AssertSize(t, 0)
-	})
+	batch := plan.NewBatch(check.Allocator(t))
+	t.Cleanup(batch.Reset)
 	return batch
 }
 

@@ -101,7 +101,7 @@ func TestKeepLastKeepsTheLastRowOfEachKey(t *testing.T) {
 
 // asBinary lays a binary array over lists of bytes.
 func asBinary(lists arrow.ArrayData) arrow.Array {
-	data := array.NewData(bin, lists.Len(), append(lists.Buffers()[:2:2], lists.Children()[0].Buffers()[1]), nil, lists.NullN(), 0)
+	data := array.NewData(arrow.BinaryTypes.Binary, lists.Len(), append(lists.Buffers()[:2:2], lists.Children()[0].Buffers()[1]), nil, lists.NullN(), 0)
 	defer data.Release()
 	return array.MakeFromData(data)
 }
@@ -116,7 +116,7 @@ func TestAnImportRecordHoldsTheRowsGiven(t *testing.T) {
 		columns, arrays := record.Schema().Fields(), slices.Clone(record.Columns())
 		for i, f := range fields {
 			if f.Type == schema.Float16Vector || f.Type == schema.BFloat16Vector { // a write would take their bytes for numbers
-				columns[i].Type, arrays[i] = bin, asBinary(arrays[i].Data())
+				columns[i].Type, arrays[i] = arrow.BinaryTypes.Binary, asBinary(arrays[i].Data())
 				defer arrays[i].Release()
 			}
 		}
