@@ -97,7 +97,8 @@ func OpenBackup(ctx context.Context, root store.Reader, database, collection str
 		return nil, err
 	}
 	if size > maxCatalogueBytes {
-		return nil, fault.Exhausted.Errorf("%s has %d bytes, and the limit is %d", root.URL(backupCatalogue), size, maxCatalogueBytes)
+		return nil, fault.Exhausted.Errorf("%s has %d bytes, and the limit is %d",
+			root.URL(backupCatalogue), size, maxCatalogueBytes)
 	}
 	text := make([]byte, size)
 	if err := store.ReadAt(ctx, root, backupCatalogue, text, 0); err != nil {
@@ -116,7 +117,8 @@ func parseBackup(text []byte, database, collection string) (*Backup, error) {
 		return nil, fault.DataLoss.Errorf("%s is not valid: %w", backupCatalogue, err)
 	}
 	if c.Format != "" && c.Format != "binlog" {
-		return nil, fault.Unsupported.Errorf("it has the format %q, and only backups of binlogs are supported", c.Format)
+		return nil, fault.Unsupported.Errorf("it has the format %q, and only backups of binlogs are supported",
+			c.Format)
 	}
 	var names []string
 	for _, coll := range c.Collections {
@@ -125,11 +127,17 @@ func parseBackup(text []byte, database, collection string) (*Backup, error) {
 		}
 		names = append(names, coll.Database+"."+coll.Name)
 	}
-	return nil, fault.NotFound.Errorf("it has no collection %q in database %q; it has %s", collection, database, strings.Join(names, ", "))
+	return nil, fault.NotFound.Errorf("it has no collection %q in database %q; it has %s",
+		collection, database, strings.Join(names, ", "))
 }
 
 func (c *backupCollection) backup(milvusVersion string) (*Backup, error) {
-	s := &schemapb.CollectionSchema{Name: c.Name, Description: c.Schema.Description, EnableDynamicField: c.Schema.Dynamic, Functions: c.Schema.Functions}
+	s := &schemapb.CollectionSchema{
+		Name:               c.Name,
+		Description:        c.Schema.Description,
+		EnableDynamicField: c.Schema.Dynamic,
+		Functions:          c.Schema.Functions,
+	}
 	var err error
 	if s.Fields, err = fieldSchemas(c.Schema.Fields); err != nil {
 		return nil, err
@@ -145,7 +153,8 @@ func (c *backupCollection) backup(milvusVersion string) (*Backup, error) {
 	}
 	b := &Backup{Partitions: map[string]int64{}, MilvusVersion: milvusVersion}
 	b.Collection, err = schema.FromDescription(c.Database, &milvuspb.DescribeCollectionResponse{
-		CollectionID: c.ID, Schema: s, ShardsNum: c.Shards, ConsistencyLevel: c.Consistency, Properties: c.Properties, NumPartitions: int64(len(c.Partitions)),
+		CollectionID: c.ID, Schema: s, ShardsNum: c.Shards, ConsistencyLevel: c.Consistency,
+		Properties: c.Properties, NumPartitions: int64(len(c.Partitions)),
 	})
 	for _, partition := range c.Partitions {
 		b.Partitions[partition.Name] = partition.ID
@@ -185,7 +194,10 @@ func (s backupSegment) segment(partition int64) Segment {
 	}
 	// Backups from before the L0 flag show such a segment only by its lack of rows.
 	deletesOnly := s.L0 || len(s.Inserts) == 0 && len(logs.Deltas) > 0 && s.Rows == 0
-	return Segment{ID: s.ID, Partition: partition, Rows: s.Rows, StorageVersion: s.StorageVersion, DeletesOnly: deletesOnly, Recorded: logs}
+	return Segment{
+		ID: s.ID, Partition: partition, Rows: s.Rows,
+		StorageVersion: s.StorageVersion, DeletesOnly: deletesOnly, Recorded: logs,
+	}
 }
 
 // ids sorts as numbers, since the list may come from a listing, in the order of text.

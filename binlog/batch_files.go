@@ -65,14 +65,16 @@ func (b *batchFiles) unopened(fields []*schema.Field) []File {
 
 func (b *batchFiles) checkBelongs(f *file) error {
 	if f.rows != b.Rows {
-		return fault.DataLoss.Errorf("binlog %s holds %d rows, but its batch of segment %d has %d", f.url, f.rows, b.Segment, b.Rows)
+		return fault.DataLoss.Errorf("binlog %s holds %d rows, but its batch of segment %d has %d",
+			f.url, f.rows, b.Segment, b.Rows)
 	}
 	if f.header != nil && f.header.Deletes {
 		return f.explain(errors.New("it is a deltalog"))
 	}
 	for _, other := range b.opened {
 		if !f.summary().sameBatch(other.summary()) {
-			return fault.DataLoss.Errorf("binlogs %s and %s should hold the same rows, but their timestamps differ", f.url, other.url)
+			return fault.DataLoss.Errorf("binlogs %s and %s should hold the same rows, but their timestamps differ",
+				f.url, other.url)
 		}
 	}
 	return nil

@@ -22,7 +22,8 @@ func (r *chunkReader) cursorOfField(f *schema.Field) (*cursor, error) {
 	}
 	leaves := appendLeaves(nil, top)
 	if len(leaves) != 1 {
-		return nil, fault.Unsupported.Errorf("%s stores field %q in %d columns, which is not supported", r.url, f.Name, len(leaves))
+		return nil, fault.Unsupported.Errorf("%s stores field %q in %d columns, which is not supported",
+			r.url, f.Name, len(leaves))
 	}
 	return r.cursorOfLeaf(leaves[0].Index(), f)
 }
@@ -30,7 +31,8 @@ func (r *chunkReader) cursorOfField(f *schema.Field) (*cursor, error) {
 func (r *chunkReader) cursorOfLeaf(index int, f *schema.Field) (*cursor, error) {
 	for _, in := range r.payloads {
 		if leaves := in.leaves(); index >= len(leaves) || !storesAs(leaves[index], f) {
-			return nil, fault.DataLoss.Errorf("%s does not store field %q as a %s: its columns are %s", r.url, f.Name, describeType(f), describeLeaves(leaves))
+			return nil, fault.DataLoss.Errorf("%s does not store field %q as a %s: its columns are %s",
+				r.url, f.Name, describeType(f), describeLeaves(leaves))
 		}
 	}
 	return &cursor{chunks: r, leaf: index}, nil

@@ -84,7 +84,8 @@ func readEnvelope(r io.ReaderAt, size int64) (*Header, []span, error) {
 		kind, length := event[8], int64(int32(binary.LittleEndian.Uint32(event[9:])))
 		switch {
 		case kind != insertEvent && kind != deleteEvent:
-			return nil, nil, fault.Unsupported.Errorf("the event at byte %d has type %d, and so holds neither rows nor deletes", offset, kind)
+			return nil, nil, fault.Unsupported.Errorf(
+				"the event at byte %d has type %d, and so holds neither rows nor deletes", offset, kind)
 		case length <= dataHeaderSize || len(payloads) == maxEvents:
 			return nil, nil, fmt.Errorf("the event at byte %d claims %d bytes", offset, length)
 		case offset+length > size:
@@ -111,7 +112,8 @@ func readDescriptor(read func(offset int64, length int) ([]byte, error)) (h *Hea
 		return nil, 0, errors.New("its first event is not a descriptor")
 	}
 	h = &Header{
-		Collection: int64(le.Uint64(d)), Partition: int64(le.Uint64(d[8:])), Segment: int64(le.Uint64(d[16:])), Field: int64(le.Uint64(d[24:])),
+		Collection: int64(le.Uint64(d)), Partition: int64(le.Uint64(d[8:])),
+		Segment: int64(le.Uint64(d[16:])), Field: int64(le.Uint64(d[24:])),
 		FirstTimestamp: le.Uint64(d[32:]), LastTimestamp: le.Uint64(d[40:]), Type: schema.Type(le.Uint32(d[48:])),
 	}
 	extras, err := read(int64(extrasStart), int(extrasSize))

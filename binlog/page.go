@@ -25,7 +25,8 @@ const (
 
 const oldDictionary = format.PlainDictionary //nolint:staticcheck // older writers use it
 
-var errPageTooLarge = fault.Unsupported.Errorf("a page holds more than %d MiB or %d values", maxPageBytes>>20, maxPageValues)
+var errPageTooLarge = fault.Unsupported.Errorf("a page holds more than %d MiB or %d values",
+	maxPageBytes>>20, maxPageValues)
 
 // rawPage is a page's header, whichever version it has, and where its body lies.
 type rawPage struct {
@@ -52,14 +53,16 @@ func readPageHeader(s *stream, rest *span) (*rawPage, error) {
 	case format.DataPage:
 		p.values, p.encoding = int(v1.NumValues), v1.Encoding
 	case format.DataPageV2:
-		p.values, p.encoding, p.levels = int(v2.NumValues), v2.Encoding, int(v2.DefinitionLevelsByteLength)+int(v2.RepetitionLevelsByteLength)
+		p.values, p.encoding = int(v2.NumValues), v2.Encoding
+		p.levels = int(v2.DefinitionLevelsByteLength) + int(v2.RepetitionLevelsByteLength)
 	case format.DictionaryPage:
 		p.values, p.encoding = int(dictionary.NumValues), format.Plain
 	default:
 		return nil, fmt.Errorf("the page at byte %d has type %d", rest.offset, p.Type)
 	}
 	p.body = span{s.position, int64(p.CompressedPageSize)}
-	if p.values < 0 || p.levels < 0 || p.levels > int(min(p.CompressedPageSize, p.UncompressedPageSize)) || p.body.end() > rest.end() {
+	levelsFit := p.levels >= 0 && p.levels <= int(min(p.CompressedPageSize, p.UncompressedPageSize))
+	if p.values < 0 || !levelsFit || p.body.end() > rest.end() {
 		return nil, fmt.Errorf("the page at byte %d claims impossible sizes", rest.offset)
 	}
 	if max(p.CompressedPageSize, p.UncompressedPageSize) > maxPageBytes || p.values > maxPageValues {
@@ -83,7 +86,9 @@ const minRawBytes = 64 << 10
 // fetch returns a page's body, decompressed. The caller releases it.
 func (p *rawPage) fetch(alloc memory.Allocator, s *stream, codec format.CompressionCodec) (*memory.Buffer, error) {
 	size := int64(p.UncompressedPageSize)
-	if codec != format.Zstd || p.CRC != 0 || p.Type == format.DataPageV2 || size < minRawBytes || p.body.length <= size {
+	bareFrame := codec == format.Zstd && p.CRC == 0 && p.Type != format.DataPageV2
+	mayBeRaw := size >= minRawBytes && p.body.length > size
+	if !bareFrame || !mayBeRaw {
 		return p.decompress(alloc, s, codec)
 	}
 	if err := s.seek(p.body.offset); err != nil {
@@ -126,7 +131,8 @@ func (p *rawPage) decompress(alloc memory.Allocator, s *stream, codec format.Com
 	}
 	if err != nil {
 		plain.Release()
-		return nil, fmt.Errorf("the page at byte %d: %v", p.body.offset, err) //nolint:errorlint // zstd's "unexpected EOF" is no cut-off file
+		//nolint:errorlint // zstd's "unexpected EOF" is no cut-off file
+		return nil, fmt.Errorf("the page at byte %d: %v", p.body.offset, err)
 	}
 	if len(decoded) > 0 && &decoded[0] != &target[0] {
 		copy(target, decoded)

@@ -34,13 +34,20 @@ type directPages struct {
 
 func suitsDirectPages(leaf *parquet.Column, meta *format.ColumnMetaData) bool {
 	known := []format.Encoding{format.Plain, format.RLE, format.BitPacked, oldDictionary, format.RLEDictionary}
-	return leaf.Type().Kind() == parquet.FixedLenByteArray && leaf.MaxRepetitionLevel() == 0 && leaf.MaxDefinitionLevel() <= 1 &&
-		(meta.Codec == format.Zstd || meta.Codec == format.Uncompressed) &&
-		!slices.ContainsFunc(meta.Encoding, func(e format.Encoding) bool { return !slices.Contains(known, e) })
+	unknown := func(e format.Encoding) bool { return !slices.Contains(known, e) }
+	fixedWidth := leaf.Type().Kind() == parquet.FixedLenByteArray
+	flat := leaf.MaxRepetitionLevel() == 0 && leaf.MaxDefinitionLevel() <= 1
+	knownCodec := meta.Codec == format.Zstd || meta.Codec == format.Uncompressed
+	return fixedWidth && flat && knownCodec && !slices.ContainsFunc(meta.Encoding, unknown)
 }
 
-func newDirectPages(alloc memory.Allocator, s *stream, chunk span, leaf *parquet.Column, codec format.CompressionCodec) *directPages {
-	return &directPages{alloc: alloc, stream: s, rest: chunk, width: leaf.Type().Length(), optional: leaf.MaxDefinitionLevel() > 0, codec: codec}
+func newDirectPages(
+	alloc memory.Allocator, s *stream, chunk span, leaf *parquet.Column, codec format.CompressionCodec,
+) *directPages {
+	return &directPages{
+		alloc: alloc, stream: s, rest: chunk, codec: codec,
+		width: leaf.Type().Length(), optional: leaf.MaxDefinitionLevel() > 0,
+	}
 }
 
 func (d *directPages) next(skip int64) (page column.Page, skipped int64, err error) {

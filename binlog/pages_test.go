@@ -57,9 +57,11 @@ func TestDirectPagesAgreeWithTheLibrary(t *testing.T) {
 		stored := fixture.Stored(&schema.Field{Type: schema.BinaryVector, Dim: 128}, values)
 		s := arrow.NewSchema([]arrow.Field{{Name: "val", Type: stored.DataType(), Nullable: nullable}}, nil)
 		var data bytes.Buffer
+		codecs := []compress.Compression{compress.Codecs.Zstd, compress.Codecs.Uncompressed}
 		writer, err := pqarrow.NewFileWriter(s, &data, parquet.NewWriterProperties(
-			parquet.WithCompression([]compress.Compression{compress.Codecs.Zstd, compress.Codecs.Uncompressed}[r.IntN(2)]),
-			parquet.WithDictionaryDefault(r.IntN(4) > 0), parquet.WithDictionaryPageSizeLimit(1024), parquet.WithDataPageSize(256), parquet.WithBatchSize(32),
+			parquet.WithCompression(codecs[r.IntN(2)]),
+			parquet.WithDictionaryDefault(r.IntN(4) > 0),
+			parquet.WithDictionaryPageSizeLimit(1024), parquet.WithDataPageSize(256), parquet.WithBatchSize(32),
 		), pqarrow.DefaultWriterProps())
 		check.OK(t, err)
 		check.OK(t, writer.Write(array.NewRecord(s, []arrow.Array{stored}, -1)))
@@ -72,12 +74,15 @@ func TestDirectPagesAgreeWithTheLibrary(t *testing.T) {
 		if !suitsDirectPages(leaf, &chunk.MetaData) {
 			t.Fatalf("seed %d: encodings %v are left to the library", seed, chunk.MetaData.Encoding)
 		}
+		whole := &stream{open: f.open, end: f.size}
+		libraryChunk := in.RowGroups()[0].ColumnChunks()[0].(*parquetgo.FileColumnChunk)
 		for name, source := range map[string]pageSource{
-			"direct":  newDirectPages(check.Allocator(t), &stream{open: f.open, end: f.size}, in.chunkSpan(chunk), leaf, chunk.MetaData.Codec),
-			"library": newLibraryPages(in.RowGroups()[0].ColumnChunks()[0].(*parquetgo.FileColumnChunk).PagesFrom(bytes.NewReader(data.Bytes())), leaf),
+			"direct":  newDirectPages(check.Allocator(t), whole, in.chunkSpan(chunk), leaf, chunk.MetaData.Codec),
+			"library": newLibraryPages(libraryChunk.PagesFrom(bytes.NewReader(data.Bytes())), leaf),
 		} {
 			if got := drain(t, source, int64(skip)); fmt.Sprint(got) != fmt.Sprint(values[skip:]) {
-				t.Fatalf("seed %d: %s pages give %d rows that are not the %d written", seed, name, len(got), len(values)-skip)
+				t.Fatalf("seed %d: %s pages give %d rows that are not the %d written",
+					seed, name, len(got), len(values)-skip)
 			}
 		}
 	}

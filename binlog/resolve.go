@@ -82,7 +82,8 @@ func (s *segmentResolver) findFolders() error {
 	found := s.listing.of(s.ID)
 	switch {
 	case found.manifest || s.StorageVersion > 2:
-		return fault.Unsupported.Errorf("segment %d at %s has a manifest layout (storage v3), which is not supported", s.ID, s.url())
+		return fault.Unsupported.Errorf("segment %d at %s has a manifest layout (storage v3), which is not supported",
+			s.ID, s.url())
 	case len(found.folders) == 0 && s.Rows > 0:
 		return fault.DataLoss.Errorf("segment %d has %d rows, but there are no binlogs under %s: "+
 			"check that the storage settings name Milvus's own bucket and root path", s.ID, s.Rows, s.url())
@@ -110,11 +111,14 @@ func (s *segmentResolver) checkCounts(folderOf map[*schema.Field]int64, counted 
 		rows += batch.rows
 	}
 	if rows != s.Rows {
-		return fault.DataLoss.Errorf("Milvus counts %d rows in segment %d, but the %d binlogs under %s/%d hold %d", s.Rows, s.ID, len(summaries), s.url(), counted, rows)
+		return fault.DataLoss.Errorf("Milvus counts %d rows in segment %d, but the %d binlogs under %s/%d hold %d",
+			s.Rows, s.ID, len(summaries), s.url(), counted, rows)
 	}
 	for field, folder := range folderOf {
 		if n := len(s.folders[folder]); n != len(summaries) {
-			return fault.DataLoss.Errorf("segment %d was written in %d batches, but column %q has %d binlogs under %s/%d", s.ID, len(summaries), field.Name, n, s.url(), folder)
+			return fault.DataLoss.Errorf(
+				"segment %d was written in %d batches, but column %q has %d binlogs under %s/%d",
+				s.ID, len(summaries), field.Name, n, s.url(), folder)
 		}
 	}
 	return nil

@@ -26,7 +26,8 @@ func (s *segmentResolver) findFields(
 		addable := (s.addedFields || s.packed) && (f.Nullable || f.Dynamic)
 		addedLater := addable && f.ID > newest && !promised[f.ID]
 		if !ok && !addedLater {
-			return nil, 0, fault.DataLoss.Errorf("segment %d has no binlogs for column %q (field %d) under %s", s.ID, f.Name, f.ID, s.url())
+			return nil, 0, fault.DataLoss.Errorf("segment %d has no binlogs for column %q (field %d) under %s",
+				s.ID, f.Name, f.ID, s.url())
 		}
 		if ok && slices.Contains(fields, f) {
 			folderOf[f] = folder

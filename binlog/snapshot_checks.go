@@ -37,7 +37,9 @@ func (r *Reader) NewestDelete(ctx context.Context, l *Listing, segment int64) (n
 
 // SharedRows finds two of the segments that hold the same row, as a compaction's input and result do.
 // Past a few million rows it compares a sample of the row IDs, the same in every segment.
-func (r *Reader) SharedRows(ctx context.Context, l *Listing, segments []Segment, key *schema.Field) (a, b int64, found bool, err error) {
+func (r *Reader) SharedRows(
+	ctx context.Context, l *Listing, segments []Segment, key *schema.Field,
+) (a, b int64, found bool, err error) {
 	var rows int64
 	for _, s := range segments {
 		rows += s.Rows

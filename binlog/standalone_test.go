@@ -19,7 +19,8 @@ import (
 
 // decode returns a file's Arrow type and the text of each value in its first column.
 func decode(t testing.TB, data []byte) (arrowType string, values []string, err error) {
-	standalone, err := OpenStandalone(context.Background(), check.Allocator(t), "the-file", memory.NewBufferBytes(data), false)
+	buffer := memory.NewBufferBytes(data)
+	standalone, err := OpenStandalone(context.Background(), check.Allocator(t), "the-file", buffer, false)
 	if err != nil {
 		return "", nil, err
 	}
@@ -56,7 +57,10 @@ func TestSampleFiles(t *testing.T) {
 		{types + "delta_str_pk", "utf8", 3, `"pkType":21`, ""},
 		{old + "data/read_binlog_demo/vector_binlog", vector("float32", 8), 3000, "", ""},
 		{old + "data/read_binlog_demo/vector_binlog.parquet", "fixed_size_binary[32]", 3000, "", ""},
-		{old + "src/main/resources/l0_delta_log_for_testing", "utf8", 50, `{"pk":0,"ts":455257023810633736,`, `{"pk":49,`},
+		{
+			old + "src/main/resources/l0_delta_log_for_testing",
+			"utf8", 50, `{"pk":0,"ts":455257023810633736,`, `{"pk":49,`,
+		},
 		{"v2-column-groups/rust/tests/data/column_group_0.parquet", "int", 100, "0", "99"},
 		{"v2-column-groups/rust/tests/data/column_group_1.parquet", "utf8", 100, "name_0", "name_99"},
 		{"v2-column-groups/rust/tests/data/column_group_2.parquet", "list<", 100, "", ""},
@@ -64,9 +68,13 @@ func TestSampleFiles(t *testing.T) {
 		data, err := os.ReadFile(fixture.Sample(t, sample.file))
 		check.OK(t, err)
 		arrowType, values, err := decode(t, data)
-		if err != nil || !strings.HasPrefix(arrowType, sample.arrowType) || len(values) != sample.rows ||
-			!strings.Contains(values[0], sample.first) || !strings.Contains(values[len(values)-1], sample.last) {
-			t.Errorf("%s gives %d values of %s: %.200s: %v", sample.file, len(values), arrowType, fmt.Sprint(values), err)
+		if err != nil || len(values) != sample.rows {
+			t.Errorf("%s gives %d values: %v", sample.file, len(values), err)
+			continue
+		}
+		endsMatch := strings.Contains(values[0], sample.first) && strings.Contains(values[len(values)-1], sample.last)
+		if !strings.HasPrefix(arrowType, sample.arrowType) || !endsMatch {
+			t.Errorf("%s gives values of %s: %.200s", sample.file, arrowType, fmt.Sprint(values))
 		}
 	}
 }
@@ -83,7 +91,8 @@ func seedFiles() (files [][]byte) {
 		for _, row := range rows {
 			values = append(values, row[f.Name])
 		}
-		payload := fixture.Parquet([]arrow.Field{{Name: "val", Nullable: true}}, []arrow.Array{fixture.Stored(f, values)}, 5, nil)
+		columns := []arrow.Field{{Name: "val", Nullable: true}}
+		payload := fixture.Parquet(columns, []arrow.Array{fixture.Stored(f, values)}, 5, nil)
 		files = append(files, fixture.Header{Type: f.Type}.Wrap(payload))
 	}
 	for _, form := range []fixture.Form{fixture.JSON, fixture.Legacy, fixture.MultiField, fixture.Bare} {
@@ -95,7 +104,9 @@ func seedFiles() (files [][]byte) {
 func TestEveryCutIsRefusedAsCutOff(t *testing.T) {
 	whole := seedFiles()[0]
 	for size := range whole {
-		if _, _, err := decode(t, whole[:size]); !fault.Is(err, fault.DataLoss) || !strings.Contains(err.Error(), "the-file") || !strings.Contains(err.Error(), "cut off") {
+		_, _, err := decode(t, whole[:size])
+		explained := check.Mentions(err, "the-file") && check.Mentions(err, "cut off")
+		if !fault.Is(err, fault.DataLoss) || !explained {
 			t.Fatalf("%d of %d bytes gave: %v", size, len(whole), err)
 		}
 	}

@@ -62,13 +62,15 @@ func Connect(ctx context.Context, address string, config Config) (*Client, error
 	transport := insecure.NewCredentials()
 	switch {
 	case scheme != "grpc" && scheme != "grpc+tcp" && scheme != "grpc+tls":
-		return nil, fmt.Errorf("the address of a milvus-flight server starts with grpc:// or grpc+tls://, not %s://", scheme)
+		return nil, fmt.Errorf("the address of a milvus-flight server starts with grpc:// or grpc+tls://, not %s://",
+			scheme)
 	case scheme == "grpc+tls" || config.TLS != nil:
 		transport = credentials.NewTLS(config.TLS)
 	}
 	conn, err := grpc.NewClient("passthrough:///"+target,
 		grpc.WithTransportCredentials(transport), grpc.WithPerRPCCredentials(headersOf(config)),
-		grpc.WithReadBufferSize(wire.BufferBytes), grpc.WithWriteBufferSize(wire.BufferBytes), experimental.WithBufferPool(wire.Frames),
+		grpc.WithReadBufferSize(wire.BufferBytes), grpc.WithWriteBufferSize(wire.BufferBytes),
+		experimental.WithBufferPool(wire.Frames),
 		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(wire.Codec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)),
 	)
 	if err != nil {
@@ -82,8 +84,11 @@ func Connect(ctx context.Context, address string, config Config) (*Client, error
 		c.warn = func(message string) { log.Print("milvus-flight: ", message) }
 	}
 	var server protocol.Version
-	if err = c.act(ctx, "version", struct{}{}, &server, nil); status.Code(err) == codes.Unimplemented || err == nil && server.Protocol < version.Protocol {
-		err = fmt.Errorf("the server at %s (version %q) is too old for this client: run milvus-flight %s or later", address, server.Version, version.Number())
+	err = c.act(ctx, "version", struct{}{}, &server, nil)
+	olderProtocol := err == nil && server.Protocol < version.Protocol
+	if olderProtocol || status.Code(err) == codes.Unimplemented {
+		err = fmt.Errorf("the server at %s (version %q) is too old for this client: run milvus-flight %s or later",
+			address, server.Version, version.Number())
 	}
 	if err != nil {
 		_ = conn.Close()
@@ -179,7 +184,8 @@ func (c *Client) List(ctx context.Context) ([]Collection, error) {
 		if err != nil {
 			return nil, err
 		}
-		collections = append(collections, Collection{Database: target.Database, Name: target.Collection, Schema: schema})
+		collection := Collection{Database: target.Database, Name: target.Collection, Schema: schema}
+		collections = append(collections, collection)
 	}
 }
 

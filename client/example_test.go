@@ -29,7 +29,8 @@ func Example() {
 		{Name: "id", Type: arrow.PrimitiveTypes.Int64},
 		{Name: "vec", Type: arrow.FixedSizeListOf(2, arrow.PrimitiveTypes.Float32)},
 	}, nil)
-	record, _, err := array.RecordFromJSON(memory.DefaultAllocator, schema, strings.NewReader(`[{"id": 1, "vec": [1, 2]}, {"id": 2, "vec": [3, 4]}]`))
+	text := strings.NewReader(`[{"id": 1, "vec": [1, 2]}, {"id": 2, "vec": [3, 4]}]`)
+	record, _, err := array.RecordFromJSON(memory.DefaultAllocator, schema, text)
 	check(err)
 	defer record.Release()
 	records, err := array.NewRecordReader(schema, []arrow.Record{record})

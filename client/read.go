@@ -93,7 +93,8 @@ func (c *Client) Read(ctx context.Context, collection string, options ReadOption
 		return nil, err
 	}
 	if r.report.Fallback {
-		c.warn(fmt.Sprintf("collection %q is read through Query, which is slower than storage: %s", collection, r.report.Reason))
+		c.warn(fmt.Sprintf("collection %q is read through Query, which is slower than storage: %s",
+			collection, r.report.Reason))
 	}
 	r.references.Store(1)
 	ctx, r.cancel = context.WithCancel(ctx)

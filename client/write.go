@@ -33,9 +33,12 @@ type WriteOptions struct {
 	APIKey         string // for mode "import" into Zilliz Cloud
 }
 
-// Write sends all of a reader's records, and returns the rows that Milvus acknowledged. The caller still owns the reader.
+// Write sends all of a reader's records, and returns the rows that Milvus acknowledged.
+// The caller still owns the reader.
 // The error of a write that failed partway says how many rows were stored before it.
-func (c *Client) Write(ctx context.Context, collection string, records array.RecordReader, o WriteOptions) (int64, error) {
+func (c *Client) Write(
+	ctx context.Context, collection string, records array.RecordReader, o WriteOptions,
+) (int64, error) {
 	descriptor, err := descriptorOf(protocol.Write{
 		Target:    protocol.Target{Database: o.Database, Collection: collection},
 		Partition: o.Partition, Mode: o.Mode, Create: o.Create, Overwrite: o.Overwrite, NewKeys: o.NewKeys,
@@ -55,7 +58,8 @@ func (c *Client) Write(ctx context.Context, collection string, records array.Rec
 		return 0, err
 	}
 	// io.EOF from sending means that the server has ended the call, and Recv tells why.
-	if err := send(wire.NewSender(stream, descriptor, records.Schema(), ""), records); err != nil && err != io.EOF { //nolint:errorlint // a reader's own error is wrapped
+	err = send(wire.NewSender(stream, descriptor, records.Schema(), ""), records)
+	if err != nil && err != io.EOF { //nolint:errorlint // a reader's own error is wrapped
 		return 0, err
 	}
 	if err := stream.CloseSend(); err != nil {

@@ -38,14 +38,18 @@ type connection struct {
 func (c *connection) addFlags(f *pflag.FlagSet) {
 	f.StringVar(&c.milvusURI, "milvus-uri", "http://localhost:19530", "Milvus's address; https:// turns TLS on")
 	f.StringVar(&c.milvusTLS.ca, "milvus-tls-ca", "", "PEM `file` of the certificates to trust for Milvus")
-	f.StringVar(&c.milvusTLS.cert, "milvus-tls-cert", "", "PEM `file` of a client certificate, for mutual TLS to Milvus")
+	f.StringVar(&c.milvusTLS.cert, "milvus-tls-cert", "",
+		"PEM `file` of a client certificate, for mutual TLS to Milvus")
 	f.StringVar(&c.milvusTLS.key, "milvus-tls-key", "", "PEM `file` of that certificate's key")
-	f.StringVar(&c.milvusTLS.serverName, "milvus-tls-server-name", "", "the name to expect in Milvus's certificate, if not the host dialled")
-	f.StringVar(&c.storage, "storage", "s3://a-bucket/files", "Milvus's bucket and root path; the folder of its local storage; or none")
+	f.StringVar(&c.milvusTLS.serverName, "milvus-tls-server-name", "",
+		"the name to expect in Milvus's certificate, if not the host dialled")
+	f.StringVar(&c.storage, "storage", "s3://a-bucket/files",
+		"Milvus's bucket and root path; the folder of its local storage; or none")
 	c.addS3Flags(f)
 	f.StringVar(&c.backups, "backups", "", "the folder or s3:// URL that holds milvus-backup folders")
 	f.StringVar(&c.zilliz.APIURL, "zilliz-api-url", "", "Zilliz Cloud's API, if not the one that --milvus-uri implies")
-	f.StringVar(&c.zilliz.Cluster, "zilliz-cluster", "", "the Zilliz Cloud cluster ID, if --milvus-uri does not give it")
+	f.StringVar(&c.zilliz.Cluster, "zilliz-cluster", "",
+		"the Zilliz Cloud cluster ID, if --milvus-uri does not give it")
 	f.StringVar(&c.zilliz.Region, "zilliz-region", "", "the Zilliz Cloud region, if --milvus-uri does not give it")
 	c.memoryLimit = 1 << 30
 	f.Var(&c.memoryLimit, "memory-limit", "budget for data in flight, over all streams; work past it waits")
@@ -72,7 +76,11 @@ func (o *openCluster) close() { _ = o.rpc.Close() }
 // open checks the flags and makes no call, so it succeeds while Milvus is down. The caller closes the result.
 func (c *connection) open() (*openCluster, error) {
 	limit := int64(c.memoryLimit)
-	config := milvusio.Config{Zilliz: c.zilliz, Allocator: pool.New(int(min(limit/4, 64<<20))), DeleteCacheBytes: limit / 8}
+	config := milvusio.Config{
+		Zilliz:           c.zilliz,
+		Allocator:        pool.New(int(min(limit/4, 64<<20))),
+		DeleteCacheBytes: limit / 8,
+	}
 	var err error
 	if c.storage != "none" {
 		if config.Storage, err = c.openStorage("--storage", c.storage); err != nil {
@@ -90,7 +98,8 @@ func (c *connection) open() (*openCluster, error) {
 	if err != nil {
 		return nil, usagef("TLS to Milvus: %w", err)
 	}
-	if config.Milvus, err = milvusrpc.Dial(milvusrpc.Config{URI: withScheme(c.milvusURI, false), TLS: tlsConfig, OnRetry: c.milvusRetry}); err != nil {
+	milvus := milvusrpc.Config{URI: withScheme(c.milvusURI, false), TLS: tlsConfig, OnRetry: c.milvusRetry}
+	if config.Milvus, err = milvusrpc.Dial(milvus); err != nil {
 		return nil, usageError{err}
 	}
 	// The collector would otherwise let garbage grow to the size of the pooled buffers, which cost it nothing to scan.

@@ -37,7 +37,8 @@ func (s *serve) embed(ctx context.Context, stdin io.Reader) (context.Context, er
 		TicketKey   string            `json:"ticket_key"`
 	}
 	if json.Unmarshal(line, &settings) != nil || settings.AccessToken == "" {
-		return nil, usagef(`--embedded needs a line of JSON on standard input, with "options" (all strings) and "access_token"`)
+		return nil, usagef(
+			`--embedded needs a line of JSON on standard input, with "options" (all strings) and "access_token"`)
 	}
 	s.listen, s.drainTimeout, s.memoryLimit = "127.0.0.1:0", 0, embeddedMemoryLimit
 	s.config.AccessToken, s.config.TicketKey = settings.AccessToken, settings.TicketKey
@@ -97,15 +98,20 @@ func (c *connection) applyOptions(o *jobOptions) error {
 	c.milvusURI = o.milvusURI()
 	if strings.HasPrefix(c.milvusURI, "https://") {
 		c.milvusTLS = clientTLS{
-			ca:   cmp.Or(o.get("milvus.secure.caCert"), o.get("milvus.secure.serverPemPath")),
-			cert: o.get("milvus.secure.clientCert"), key: o.get("milvus.secure.clientKey"), serverName: o.get("milvus.secure.serverName"),
+			ca:         cmp.Or(o.get("milvus.secure.caCert"), o.get("milvus.secure.serverPemPath")),
+			cert:       o.get("milvus.secure.clientCert"),
+			key:        o.get("milvus.secure.clientKey"),
+			serverName: o.get("milvus.secure.serverName"),
 		}
 	}
 	c.storage = o.storage()
-	c.s3.Endpoint = withScheme(cmp.Or(o.get("milvus.storage.endpoint"), "localhost:9000"), o.flag("milvus.storage.useSSL"))
-	c.s3.AccessKey, c.s3.SecretKey, c.s3.IAM = o.get("milvus.storage.user"), o.get("milvus.storage.password"), o.flag("milvus.storage.useIAM")
+	endpoint := cmp.Or(o.get("milvus.storage.endpoint"), "localhost:9000")
+	c.s3.Endpoint = withScheme(endpoint, o.flag("milvus.storage.useSSL"))
+	c.s3.AccessKey, c.s3.SecretKey = o.get("milvus.storage.user"), o.get("milvus.storage.password")
+	c.s3.IAM = o.flag("milvus.storage.useIAM")
 	c.s3.Region, c.s3.Addressing = o.get("milvus.storage.region"), strings.ToLower(o.get("milvus.storage.addressing"))
-	c.zilliz.APIURL, c.zilliz.Cluster, c.zilliz.Region = o.get("zillizcloud.apiUrl"), o.get("zillizcloud.instanceID"), o.get("zillizcloud.region")
+	c.zilliz.APIURL = o.get("zillizcloud.apiUrl")
+	c.zilliz.Cluster, c.zilliz.Region = o.get("zillizcloud.instanceID"), o.get("zillizcloud.region")
 	if folder := strings.TrimRight(o.get("milvus.backup.dir"), "/"); folder != "" {
 		parent, _ := path.Split(folder)
 		c.backups = cmp.Or(parent, ".")

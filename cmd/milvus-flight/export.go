@@ -23,7 +23,8 @@ func exportCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:   "export COLLECTION FILE",
 		Short: "Save a collection as Parquet or Arrow IPC",
-		Long:  "Save a collection as Parquet or Arrow IPC. The file carries the collection's schema, so that load makes it again.",
+		Long: "Save a collection as Parquet or Arrow IPC. " +
+			"The file carries the collection's schema, so that load makes it again.",
 		Example: `  milvus-flight export docs docs.parquet
   milvus-flight export docs recent.arrow --columns id,vec --filter 'year >= 2020'
   milvus-flight export docs docs.parquet --backups /data/backup --backup nightly`,
@@ -45,7 +46,7 @@ func exportCommand() *cobra.Command {
 		}
 		defer file.Discard()
 		result := exported{File: args[1]}
-		err = s.planned(c.Context(), c.ErrOrStderr(), args[0], func(ctx context.Context, cluster *openCluster, plan *milvusio.Plan) error {
+		save := func(ctx context.Context, cluster *openCluster, plan *milvusio.Plan) error {
 			result.Method = plan.Report.Method
 			total := plan.Rows
 			if total < 0 {
@@ -60,8 +61,8 @@ func exportCommand() *cobra.Command {
 					return write(record)
 				})
 			})
-		})
-		if err != nil {
+		}
+		if err := s.planned(c.Context(), c.ErrOrStderr(), args[0], save); err != nil {
 			return err
 		}
 		if result.Bytes, err = file.Publish(); err != nil {
@@ -70,7 +71,8 @@ func exportCommand() *cobra.Command {
 		if *asJSON {
 			return printJSON(c.OutOrStdout(), result)
 		}
-		_, err = fmt.Fprintf(c.OutOrStdout(), "Exported %s rows to %s (%s).\n", humanize.Comma(result.Rows), result.File, humanize.IBytes(uint64(result.Bytes)))
+		_, err = fmt.Fprintf(c.OutOrStdout(), "Exported %s rows to %s (%s).\n",
+			humanize.Comma(result.Rows), result.File, humanize.IBytes(uint64(result.Bytes)))
 		return err
 	}
 	return c

@@ -99,7 +99,8 @@ func inspect(ctx context.Context, name string, data []byte, rows int) (*inspecte
 		}
 	}
 	for _, field := range file.Schema.Fields() {
-		found.Columns = append(found.Columns, inspectedColumn{Name: field.Name, Type: field.Type.String(), Values: []any{}})
+		column := inspectedColumn{Name: field.Name, Type: field.Type.String(), Values: []any{}}
+		found.Columns = append(found.Columns, column)
 	}
 	err = file.Read(func(record arrow.Record) error {
 		for row := range int(record.NumRows()) {
@@ -162,7 +163,8 @@ func (f *inspected) print(out io.Writer) error {
 	fmt.Fprintf(table, "File:\t%s of %d bytes\nRows:\t%d\n", f.Kind, f.Bytes, f.Rows)
 	if h := f.Header; h != nil {
 		extras, _ := json.Marshal(h.Extras) // they came from JSON
-		fmt.Fprintf(table, "Type:\t%s\nCollection:\t%d\nPartition:\t%d\nSegment:\t%d\nField:\t%d\nTimestamps:\t%d to %d\nExtras:\t%s\n",
+		fmt.Fprintf(table, "Type:\t%s\nCollection:\t%d\nPartition:\t%d\nSegment:\t%d\nField:\t%d\n"+
+			"Timestamps:\t%d to %d\nExtras:\t%s\n",
 			f.Type, h.Collection, h.Partition, h.Segment, h.Field, h.FirstTimestamp, h.LastTimestamp, extras)
 	}
 	for _, column := range f.Columns {

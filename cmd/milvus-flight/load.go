@@ -85,7 +85,8 @@ func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loa
 	}
 	begun, err := l.cluster.BeginWrite(ctx, l.cmd, set.Files[0].Schema)
 	if fault.Is(err, fault.Unsupported) && set.Gap != "" {
-		return loaded{}, fmt.Errorf("%w. %s: fill it in, or give --dynamic to keep such keys as dynamic fields", err, set.Gap)
+		return loaded{}, fmt.Errorf("%w. %s: fill it in, or give --dynamic to keep such keys as dynamic fields",
+			err, set.Gap)
 	}
 	if err != nil {
 		return loaded{}, err
@@ -101,11 +102,13 @@ func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loa
 	}
 	defer bar.done()
 	shown := 0
-	result, err := l.cluster.CommitWrite(ctx, protocol.Commit{Write: l.cmd, Results: append(results, begun)}, func(percent int) {
+	commit := protocol.Commit{Write: l.cmd, Results: append(results, begun)}
+	result, err := l.cluster.CommitWrite(ctx, commit, func(percent int) {
 		bar.add(int64(percent - shown))
 		shown = percent
 	})
-	return loaded{Collection: l.cmd.Collection, Files: len(set.Files), Rows: result.Rows, Warnings: result.Warnings}, err
+	done := loaded{Collection: l.cmd.Collection, Files: len(set.Files), Rows: result.Rows, Warnings: result.Warnings}
+	return done, err
 }
 
 // open looks at the collection and then at the files.
@@ -122,7 +125,9 @@ func (l *loader) open(ctx context.Context, paths []string) (*datafile.Set, error
 			if err != nil {
 				return nil, err
 			}
-			if target.Dynamic = target.Dynamic || f.Dynamic; !f.Dynamic && (f.PrimaryKey || l.cmd.Mode != protocol.ModeDelete) {
+			target.Dynamic = target.Dynamic || f.Dynamic
+			needed := f.PrimaryKey || l.cmd.Mode != protocol.ModeDelete
+			if needed && !f.Dynamic {
 				target.Fields = append(target.Fields, f)
 			}
 		}
@@ -144,7 +149,9 @@ func (l *loader) open(ctx context.Context, paths []string) (*datafile.Set, error
 	return nil, fmt.Errorf("%w: give --primary-key to create it", missing)
 }
 
-func (l *loader) writeAll(ctx context.Context, files []*datafile.File, stderr io.Writer) (results []protocol.Result, err error) {
+func (l *loader) writeAll(
+	ctx context.Context, files []*datafile.File, stderr io.Writer,
+) (results []protocol.Result, err error) {
 	var size, stored int64
 	for _, f := range files {
 		size += f.Size

@@ -25,19 +25,25 @@ type loadFlags struct {
 }
 
 func (l *loadFlags) add(f *pflag.FlagSet) {
-	f.StringVar(&l.write.Mode, "mode", protocol.ModeInsert, "insert, upsert, delete (by key), or import (through Milvus's storage)")
+	f.StringVar(&l.write.Mode, "mode", protocol.ModeInsert,
+		"insert, upsert, delete (by key), or import (through Milvus's storage)")
 	f.StringVar(&l.write.Partition, "partition", "", "the partition to write to, created if it is missing")
 	f.BoolVar(&l.write.Overwrite, "overwrite", false, "replace the collection's rows once the new ones are complete")
 	f.BoolVar(&l.write.NewKeys, "new-keys", false, "drop the key column, and let an auto-ID collection make new keys")
 	f.BoolVar(&l.create.Load, "load", false, "index and load the collection, so that it can be searched at once")
-	f.StringVar(&l.create.PrimaryKey, "primary-key", "", "create the collection if it is missing, with this `column` as its key")
+	f.StringVar(&l.create.PrimaryKey, "primary-key", "",
+		"create the collection if it is missing, with this `column` as its key")
 	f.BoolVar(&l.autoID, "auto-id", false, "create the collection if it is missing, with keys that Milvus makes")
-	f.StringSliceVar(&l.vectors, "vector", nil, "of a new collection: the vectors, as `column[=dim],...` (default: the one list of floats)")
+	f.StringSliceVar(&l.vectors, "vector", nil,
+		"of a new collection: the vectors, as `column[=dim],...` (default: the one list of floats)")
 	f.StringToStringVar(&l.create.Types, "type", nil, "of a new collection: Milvus types, as `column=type,...`")
-	f.StringToIntVar(&l.create.MaxLength, "max-length", nil, "of a new collection: the longest strings, as `column=bytes,...`")
+	f.StringToIntVar(&l.create.MaxLength, "max-length", nil,
+		"of a new collection: the longest strings, as `column=bytes,...`")
 	f.StringSliceVar(&l.create.Nullable, "nullable", nil, "of a new collection: the `columns` that take nulls")
-	f.BoolVar(&l.create.Dynamic, "dynamic", false, "of a new collection: enable dynamic fields, for JSON keys that some rows lack")
-	f.StringVar(&l.create.PartitionKey, "partition-key", "", "of a new collection: the `column` that chooses a row's partition")
+	f.BoolVar(&l.create.Dynamic, "dynamic", false,
+		"of a new collection: enable dynamic fields, for JSON keys that some rows lack")
+	f.StringVar(&l.create.PartitionKey, "partition-key", "",
+		"of a new collection: the `column` that chooses a row's partition")
 	f.IntVar(&l.create.Shards, "shards", 0, "of a new collection: the number of shards")
 }
 
@@ -51,19 +57,26 @@ func (l *loadFlags) command(target protocol.Target) (protocol.Write, error) {
 		name, size, sized := strings.Cut(vector, "=")
 		dim, _ := strconv.Atoi(size)
 		if create.Vectors[name] = dim; sized && dim <= 0 {
-			return cmd, fmt.Errorf("--vector takes a column, or a column and its dimension such as vec=768, not %q", vector)
+			return cmd, fmt.Errorf("--vector takes a column, or a column and its dimension such as vec=768, not %q",
+				vector)
 		}
 	}
 	for _, name := range create.Types {
 		if _, ok := schema.ParseType(name); !ok {
-			return cmd, fmt.Errorf("--type takes Milvus's types, such as Int32, VarChar, JSON and Float16Vector, not %q", name)
+			return cmd, fmt.Errorf(
+				"--type takes Milvus's types, such as Int32, VarChar, JSON and Float16Vector, not %q", name)
 		}
 	}
 	return cmd, cmd.Normalize()
 }
 
 func targetOfNew(create *protocol.Create) datafile.Target {
-	t := datafile.Target{Dynamic: create.Dynamic, Key: create.PrimaryKey, Vectors: slices.Collect(maps.Keys(create.Vectors)), Types: map[string]schema.Type{}}
+	t := datafile.Target{
+		Dynamic: create.Dynamic,
+		Key:     create.PrimaryKey,
+		Vectors: slices.Collect(maps.Keys(create.Vectors)),
+		Types:   map[string]schema.Type{},
+	}
 	for column, name := range create.Types {
 		t.Types[column], _ = schema.ParseType(name)
 	}
@@ -74,10 +87,19 @@ func targetOfNew(create *protocol.Create) datafile.Target {
 var (
 	sparkAdvice = regexp.MustCompile(` \((in Spark, )?milvus\.[^)]*\)`)
 	flagNames   = strings.NewReplacer(
-		`"vectors" or "types" of "create"`, "--vector or --type", `"vectors" of "create"`, "--vector", `"types" of "create"`, "--type",
-		`"primary_key" of "create"`, "--primary-key", `"partition_key" of "create"`, "--partition-key", `"nullable" of "create"`, "--nullable",
-		`"max_length" of "create"`, "--max-length", `"new_keys"`, "--new-keys", `"auto_id"`, "--auto-id", `"mode" must`, "--mode must",
-		`"overwrite" does`, "--overwrite does", `"overwrite" replaces`, "--overwrite replaces", `leave out "partition"`, "leave out --partition",
+		`"vectors" or "types" of "create"`, "--vector or --type",
+		`"vectors" of "create"`, "--vector",
+		`"types" of "create"`, "--type",
+		`"primary_key" of "create"`, "--primary-key",
+		`"partition_key" of "create"`, "--partition-key",
+		`"nullable" of "create"`, "--nullable",
+		`"max_length" of "create"`, "--max-length",
+		`"new_keys"`, "--new-keys",
+		`"auto_id"`, "--auto-id",
+		`"mode" must`, "--mode must",
+		`"overwrite" does`, "--overwrite does",
+		`"overwrite" replaces`, "--overwrite replaces",
+		`leave out "partition"`, "leave out --partition",
 	)
 )
 

@@ -64,7 +64,8 @@ func describeCollection(target protocol.Target, columns *arrow.Schema) (listedCo
 		if err != nil {
 			return entry, err
 		}
-		entry.Columns = append(entry.Columns, listedColumn{Name: f.Name, Type: f.Type.String(), Dim: f.Dim, PrimaryKey: f.PrimaryKey})
+		column := listedColumn{Name: f.Name, Type: f.Type.String(), Dim: f.Dim, PrimaryKey: f.PrimaryKey}
+		entry.Columns = append(entry.Columns, column)
 	}
 	return entry, nil
 }

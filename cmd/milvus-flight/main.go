@@ -87,7 +87,10 @@ The exit code is 0 on success, 1 on a failure, 2 on a mistake in usage and 130 o
 }
 
 func commands() []*cobra.Command {
-	return []*cobra.Command{serveCommand(), lsCommand(), planCommand(), exportCommand(), loadCommand(), verifyCommand(), inspectCommand(), versionCommand()}
+	return []*cobra.Command{
+		serveCommand(), lsCommand(), planCommand(), exportCommand(),
+		loadCommand(), verifyCommand(), inspectCommand(), versionCommand(),
+	}
 }
 
 // takes checks the number of arguments, and names them when it is wrong. A most of -1 is any number.

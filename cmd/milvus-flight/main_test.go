@@ -46,7 +46,9 @@ func TestExitCodesAndMessages(t *testing.T) {
 		{"inspect main_test.go", exitFailure, "neither a binlog nor Parquet"},
 		{"export docs no/such/folder.parquet", exitFailure, "no/such/folder.parquet"},
 	} {
-		if code, output := runWith(strings.Fields(c.args)...); code != c.code || !strings.Contains(output, c.mention) || strings.Contains(output, "hunter2") {
+		code, output := runWith(strings.Fields(c.args)...)
+		leaksPassword := strings.Contains(output, "hunter2")
+		if code != c.code || !strings.Contains(output, c.mention) || leaksPassword {
 			t.Errorf("%s exits with %d, and should with %d and %q:\n%.500s", c.args, code, c.code, c.mention, output)
 		}
 	}
@@ -56,7 +58,9 @@ func TestReachingBeyondLoopbackTakesAFlag(t *testing.T) {
 	for want, change := range map[string]func(*serve){
 		"--allow-plaintext":    func(*serve) {},
 		"--allow-open-backups": func(s *serve) { s.allowPlaintext, s.backups = true, "backups" },
-		"<nil>":                func(s *serve) { s.allowPlaintext, s.backups, s.config.AccessToken = true, "backups", "secret" },
+		"<nil>": func(s *serve) {
+			s.allowPlaintext, s.backups, s.config.AccessToken = true, "backups", "secret"
+		},
 	} {
 		for _, address := range []string{":8815", "0.0.0.0:8815", "[::]:8815"} {
 			s := &serve{listen: address}
@@ -82,15 +86,24 @@ func TestAFlagBeatsItsVariable(t *testing.T) {
 func TestJobOptionsAsPeopleTypeThem(t *testing.T) {
 	for want, options := range map[string]map[string]string{
 		"http://localhost:19530 s3://a-bucket/files http://localhost:9000": {},
-		"http://db:1 s3://b/a/b http://s3:9000":                            {" MILVUS.Host ": " http://db:1/ ", "milvus.bucket": "b/", "milvus.rootPath": "/a/b/", "milvus.storage.endpoint": "http://s3:9000"},
-		"https://[::1]:2 s3://a-bucket/ https://s3":                        {"milvus.host": "::1", "milvus.port": "2", "milvus.secure": "TRUE", "milvus.rootpath": "", "milvus.storage.endpoint": "s3", "milvus.storage.useSSL": "true"},
-		"https://cloud:443 file:///data http://localhost:9000":             {"milvus.uri": "https://cloud", "milvus.host": "unused", "milvus.fs": "file://", "milvus.rootpath": "/data"},
-		"names port 1, but milvus.port is 2":                               {"milvus.host": "db:1", "milvus.port": "2"},
-		`milvus.secure must be true or false, not "yes"`:                   {"milvus.secure": "yes"},
+		"http://db:1 s3://b/a/b http://s3:9000": {
+			" MILVUS.Host ": " http://db:1/ ", "milvus.bucket": "b/", "milvus.rootPath": "/a/b/",
+			"milvus.storage.endpoint": "http://s3:9000",
+		},
+		"https://[::1]:2 s3://a-bucket/ https://s3": {
+			"milvus.host": "::1", "milvus.port": "2", "milvus.secure": "TRUE", "milvus.rootpath": "",
+			"milvus.storage.endpoint": "s3", "milvus.storage.useSSL": "true",
+		},
+		"https://cloud:443 file:///data http://localhost:9000": {
+			"milvus.uri": "https://cloud", "milvus.host": "unused", "milvus.fs": "file://", "milvus.rootpath": "/data",
+		},
+		"names port 1, but milvus.port is 2":             {"milvus.host": "db:1", "milvus.port": "2"},
+		`milvus.secure must be true or false, not "yes"`: {"milvus.secure": "yes"},
 	} {
 		var c connection
 		err := c.applyOptions(newJobOptions(options))
-		if got := fmt.Sprint(c.milvusURI, " ", c.storage, " ", c.s3.Endpoint); got != want && !strings.Contains(fmt.Sprint(err), want) {
+		got := fmt.Sprint(c.milvusURI, " ", c.storage, " ", c.s3.Endpoint)
+		if got != want && !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%v gives %s (%v), not %s", options, got, err, want)
 		}
 	}
@@ -102,7 +115,8 @@ func TestTheManualHasEveryFlagAndDefault(t *testing.T) {
 		t.Fatal(err)
 	}
 	documented := map[string][]string{}
-	for _, row := range regexp.MustCompile("(?m)^\\| `--([a-z-]+)` \\|([^|]*)\\|").FindAllStringSubmatch(string(page), -1) {
+	flagAndDefault := regexp.MustCompile("(?m)^\\| `--([a-z-]+)` \\|([^|]*)\\|")
+	for _, row := range flagAndDefault.FindAllStringSubmatch(string(page), -1) {
 		documented[row[1]] = append(documented[row[1]], row[2])
 	}
 	real := map[string]bool{}
@@ -113,12 +127,14 @@ func TestTheManualHasEveryFlagAndDefault(t *testing.T) {
 		command.Flags().VisitAll(func(f *pflag.Flag) {
 			real[f.Name] = true
 			unset := slices.Contains([]string{"", "[]", "false", "0", "-1"}, f.DefValue)
-			if !slices.ContainsFunc(documented[f.Name], func(cell string) bool { return unset || strings.Contains(cell, "`"+f.DefValue+"`") }) {
+			givesDefault := func(cell string) bool { return unset || strings.Contains(cell, "`"+f.DefValue+"`") }
+			if !slices.ContainsFunc(documented[f.Name], givesDefault) {
 				t.Errorf("the manual lacks --%s with its default %q", f.Name, f.DefValue)
 			}
 		})
 	}
 	if !maps.EqualFunc(real, documented, func(bool, []string) bool { return true }) {
-		t.Errorf("the manual has flags %v, and the program %v", slices.Sorted(maps.Keys(documented)), slices.Sorted(maps.Keys(real)))
+		t.Errorf("the manual has flags %v, and the program %v",
+			slices.Sorted(maps.Keys(documented)), slices.Sorted(maps.Keys(real)))
 	}
 }

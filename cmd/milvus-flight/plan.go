@@ -25,7 +25,8 @@ func planCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:   "plan COLLECTION",
 		Short: "Show the path, segments, files and bytes that a read would use",
-		Long:  "Show the path, segments, files and bytes that a read would use.\nLike a read it flushes first, unless --consistency is flushed.",
+		Long: "Show the path, segments, files and bytes that a read would use.\n" +
+			"Like a read it flushes first, unless --consistency is flushed.",
 		Example: `  milvus-flight plan docs
   milvus-flight plan docs --columns id --consistency flushed --json`,
 		Args: takes(1, 1),
@@ -34,8 +35,13 @@ func planCommand() *cobra.Command {
 	s.addFlags(c.Flags())
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		return s.planned(c.Context(), io.Discard, args[0], func(_ context.Context, _ *openCluster, plan *milvusio.Plan) error {
-			shown := shownPlan{Report: plan.Report, Rows: plan.Rows, Endpoints: len(plan.Tasks), Segments: plan.Segments()}
+		show := func(_ context.Context, _ *openCluster, plan *milvusio.Plan) error {
+			shown := shownPlan{
+				Report:    plan.Report,
+				Rows:      plan.Rows,
+				Endpoints: len(plan.Tasks),
+				Segments:  plan.Segments(),
+			}
 			for _, segment := range shown.Segments {
 				for _, file := range segment.Files {
 					shown.Files, shown.Bytes = shown.Files+1, shown.Bytes+file.Bytes
@@ -45,7 +51,8 @@ func planCommand() *cobra.Command {
 				return printJSON(c.OutOrStdout(), shown)
 			}
 			return shown.print(c.OutOrStdout())
-		})
+		}
+		return s.planned(c.Context(), io.Discard, args[0], show)
 	}
 	return c
 }

@@ -28,7 +28,8 @@ func newProgress(stderr io.Writer, label string, total int64, unit string) progr
 	}
 	options := []progressbar.Option{
 		progressbar.OptionSetWriter(stderr), progressbar.OptionSetDescription(label), progressbar.OptionShowCount(),
-		progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100 * time.Millisecond), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100 * time.Millisecond),
+		progressbar.OptionSetRenderBlankState(true),
 		progressbar.OptionClearOnFinish(), progressbar.OptionShowBytes(unit == inBytes),
 	}
 	if unit != inBytes {

@@ -31,7 +31,8 @@ func (s *selection) addFlags(f *pflag.FlagSet) {
 	s.addRowFlags(f)
 	f.Int64Var(&s.limit, "limit", -1, "the most rows to read; -1 for all")
 	f.StringVar(&s.read.Method, "method", protocol.MethodAuto, "storage, query, or auto for storage where it can")
-	f.StringVar(&s.read.Consistency, "consistency", protocol.Strong, "strong flushes first; flushed reads what is on storage")
+	f.StringVar(&s.read.Consistency, "consistency", protocol.Strong,
+		"strong flushes first; flushed reads what is on storage")
 	f.StringVar(&s.read.Backup, "backup", "", "read from the backup of this `name` under --backups, with no Milvus")
 }
 
@@ -53,7 +54,10 @@ func (s *selection) command(collection string) (protocol.Read, error) {
 }
 
 // planned plans a read, warns if it fell back to Query, and runs work.
-func (s *selection) planned(ctx context.Context, stderr io.Writer, collection string, work func(context.Context, *openCluster, *milvusio.Plan) error) error {
+func (s *selection) planned(
+	ctx context.Context, stderr io.Writer, collection string,
+	work func(context.Context, *openCluster, *milvusio.Plan) error,
+) error {
 	read, err := s.command(collection)
 	if err != nil {
 		return err
@@ -64,7 +68,8 @@ func (s *selection) planned(ctx context.Context, stderr io.Writer, collection st
 			return err
 		}
 		if plan.Report.Fallback {
-			fmt.Fprintf(stderr, "milvus-flight: warning: reading through Query, which is slower than storage: %s\n", plan.Report.Reason)
+			fmt.Fprintf(stderr, "milvus-flight: warning: reading through Query, which is slower than storage: %s\n",
+				plan.Report.Reason)
 		}
 		return work(ctx, cluster, plan)
 	})

@@ -45,16 +45,20 @@ func serveCommand() *cobra.Command {
 	f.StringVar(&s.listen, "listen", "127.0.0.1:8815", "where to listen; port 0 picks a free one")
 	f.StringVar(&s.tls.cert, "tls-cert", "", "PEM `file` of the server's certificate")
 	f.StringVar(&s.tls.key, "tls-key", "", "PEM `file` of that certificate's key")
-	f.StringVar(&s.tls.clientCA, "tls-client-ca", "", "PEM `file` of the authorities that must have signed each caller's certificate")
+	f.StringVar(&s.tls.clientCA, "tls-client-ca", "",
+		"PEM `file` of the authorities that must have signed each caller's certificate")
 	f.StringVar(&s.config.AccessToken, "access-token", "", "a secret that every caller must send in x-access-token")
-	f.StringVar(&s.config.TicketKey, "ticket-key", "", "the secret that signs tickets; replicas share it (default: random)")
+	f.StringVar(&s.config.TicketKey, "ticket-key", "",
+		"the secret that signs tickets; replicas share it (default: random)")
 	f.DurationVar(&s.config.TicketTTL, "ticket-ttl", 24*time.Hour, "how long a ticket is valid")
-	f.StringVar(&s.config.Advertise, "advertise", "", "the `URI` to name in endpoints, such as grpc+tls://flight.example.com:443 (default: none)")
+	f.StringVar(&s.config.Advertise, "advertise", "",
+		"the `URI` to name in endpoints, such as grpc+tls://flight.example.com:443 (default: none)")
 	f.StringVar(&s.metricsListen, "metrics-listen", "", "where to serve /metrics, /healthz and /readyz")
 	f.IntVar(&s.config.MaxStreams, "max-streams", 1024, "the most calls open at once")
 	f.DurationVar(&s.drainTimeout, "drain-timeout", 25*time.Second, "how long open calls may go on after SIGTERM")
 	f.BoolVar(&s.allowPlaintext, "allow-plaintext", false, "listen beyond loopback without TLS")
-	f.BoolVar(&s.allowOpenBackups, "allow-open-backups", false, "offer --backups beyond loopback without --access-token")
+	f.BoolVar(&s.allowOpenBackups, "allow-open-backups", false,
+		"offer --backups beyond loopback without --access-token")
 	f.BoolVar(&s.embedded, "embedded", false, "run for a parent process, which writes the settings to standard input")
 	return c
 }
@@ -105,20 +109,31 @@ func (s *serve) run(c *cobra.Command) (err error) {
 	return s.serveUntil(ctx, server, listener)
 }
 
+func isFlightURI(text string) bool {
+	u, err := url.Parse(text)
+	if err != nil || u.Host == "" {
+		return false
+	}
+	return u.Scheme == "grpc" || u.Scheme == "grpc+tcp" || u.Scheme == "grpc+tls"
+}
+
 // check refuses settings that would expose more than the operator has asked for, and returns the address to listen on.
 func (s *serve) check() (*net.TCPAddr, error) {
 	address, err := net.ResolveTCPAddr("tcp", s.listen)
 	if err != nil {
 		return nil, usagef("--listen must look like HOST:PORT: %w", err)
 	}
-	advertised, err := url.Parse(s.config.Advertise)
+	guarded := s.config.AccessToken != "" || s.allowOpenBackups
 	switch exposed := !address.IP.IsLoopback(); {
 	case exposed && s.config.TLS == nil && !s.allowPlaintext:
-		return nil, usagef("--listen %s reaches beyond loopback, where callers' passwords would travel unencrypted: give --tls-cert and --tls-key, or --allow-plaintext", s.listen)
-	case exposed && s.backups != "" && s.config.AccessToken == "" && !s.allowOpenBackups:
-		return nil, usagef("backups carry no privileges, so anyone who can reach %s could read them: give --access-token, or --allow-open-backups", s.listen)
-	case s.config.Advertise != "" && (err != nil || advertised.Host == "" || advertised.Scheme != "grpc" && advertised.Scheme != "grpc+tcp" && advertised.Scheme != "grpc+tls"):
-		return nil, usagef("--advertise must look like grpc://HOST:PORT or grpc+tls://HOST:PORT, not %q", s.config.Advertise)
+		return nil, usagef("--listen %s reaches beyond loopback, where callers' passwords would travel unencrypted: "+
+			"give --tls-cert and --tls-key, or --allow-plaintext", s.listen)
+	case exposed && s.backups != "" && !guarded:
+		return nil, usagef("backups carry no privileges, so anyone who can reach %s could read them: "+
+			"give --access-token, or --allow-open-backups", s.listen)
+	case s.config.Advertise != "" && !isFlightURI(s.config.Advertise):
+		return nil, usagef("--advertise must look like grpc://HOST:PORT or grpc+tls://HOST:PORT, not %q",
+			s.config.Advertise)
 	case s.config.MaxStreams < 1 || s.config.TicketTTL <= 0:
 		return nil, usagef("--max-streams and --ticket-ttl must be above zero")
 	}

@@ -12,7 +12,8 @@ func verifyCommand() *cobra.Command {
 		Use:   "verify COLLECTION",
 		Short: "Check that a read from storage equals Milvus's Query and count(*)",
 		Long: `Check that a read from storage equals Milvus's Query and count(*), and fail if it does not.
-The collection must be loaded, and nobody should write to it meanwhile. The check takes about 100 bytes of memory a row.`,
+The collection must be loaded, and nobody should write to it meanwhile. ` +
+			`The check takes about 100 bytes of memory a row.`,
 		Example: `  milvus-flight verify docs
   milvus-flight verify docs --filter 'year >= 2020' --json`,
 		Args: takes(1, 1),
@@ -38,7 +39,9 @@ The collection must be loaded, and nobody should write to it meanwhile. The chec
 			if *asJSON {
 				err = printJSON(out, found)
 			} else {
-				fmt.Fprintf(out, "Storage has %d rows with %d keys. Milvus's count(*) is %d, and its Query gives %d rows.\n", found.StorageRows, found.StorageKeys, found.Count, found.QueryRows)
+				fmt.Fprintf(out,
+					"Storage has %d rows with %d keys. Milvus's count(*) is %d, and its Query gives %d rows.\n",
+					found.StorageRows, found.StorageKeys, found.Count, found.QueryRows)
 				for _, example := range found.Examples {
 					fmt.Fprintln(out, " ", example)
 				}
@@ -47,7 +50,8 @@ The collection must be loaded, and nobody should write to it meanwhile. The chec
 				}
 			}
 			if found.Differences > 0 {
-				return fmt.Errorf("storage and Milvus differ on collection %q (differences: %d)", args[0], found.Differences)
+				return fmt.Errorf("storage and Milvus differ on collection %q (differences: %d)",
+					args[0], found.Differences)
 			}
 			return err
 		})

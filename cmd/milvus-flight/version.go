@@ -12,7 +12,12 @@ import (
 )
 
 func versionCommand() *cobra.Command {
-	c := &cobra.Command{Use: "version", Short: "Print the version", Example: "  milvus-flight version --json", Args: takes(0, 0)}
+	c := &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version",
+		Example: "  milvus-flight version --json",
+		Args:    takes(0, 0),
+	}
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, _ []string) error {
 		if *asJSON {

@@ -2,6 +2,7 @@
 package check
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -13,6 +14,11 @@ func OK(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// Mentions reports whether there is an error, and it has this text.
+func Mentions(err error, text string) bool {
+	return err != nil && strings.Contains(err.Error(), text)
 }
 
 // OrPanic is OK for code that has no test at hand. Deferred calls still run, and stop what was started.

@@ -26,7 +26,8 @@ func (c converter) array(f *schema.Field, v Values) (arrow.ArrayData, error) {
 	offsets := pool.Buffer(c.alloc, 4*(v.Rows+1))
 	defer offsets.Release()
 	ends := append(View[int32](offsets.Bytes())[:0], 0)
-	elements := Stored{Width: f.Element().Width(), Offsets: []uint32{0}, Data: make([]byte, 0, v.Data.Len()+8)} // Arrow casts even an empty buffer
+	data := make([]byte, 0, v.Data.Len()+8) // Arrow casts even an empty buffer
+	elements := Stored{Width: f.Element().Width(), Offsets: []uint32{0}, Data: data}
 	member := scalarFieldMember[f.ElementType]
 	for _, row := range v.all() {
 		for len(row) > 0 {

@@ -22,7 +22,8 @@ func Leaves(f *schema.Field) []*schema.Field {
 	return []*schema.Field{f}
 }
 
-// ToArrow gives the values of f's Leaves the type f.ArrowType(raw). The caller releases the array, and still owns the values.
+// ToArrow gives the values of f's Leaves the type f.ArrowType(raw).
+// The caller releases the array, and still owns the values.
 func ToArrow(alloc memory.Allocator, f *schema.Field, raw bool, leaves ...Values) (arrow.Array, error) {
 	c := converter{alloc, raw}
 	var data arrow.ArrayData
@@ -183,8 +184,8 @@ func (c converter) sparse(t arrow.DataType, v Values) (arrow.ArrayData, error) {
 		keys[i], items[i] = int64(pairs[2*i]), pairs[2*i+1]
 	}
 	m := t.(*arrow.MapType)
-	return build(t, v, []*memory.Buffer{offsets},
-		build(m.Elem(), entries, nil, flat(m.KeyType(), entries, keyBuffer), flat(m.ItemType(), entries, itemBuffer))), nil
+	keyData, itemData := flat(m.KeyType(), entries, keyBuffer), flat(m.ItemType(), entries, itemBuffer)
+	return build(t, v, []*memory.Buffer{offsets}, build(m.Elem(), entries, nil, keyData, itemData)), nil
 }
 
 func (c converter) arrayOfVector(f *schema.Field, v Values) (arrow.ArrayData, error) {

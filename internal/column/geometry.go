@@ -29,7 +29,9 @@ func (c converter) geometry(v Values) (arrow.ArrayData, error) {
 	return build(arrow.BinaryTypes.String, v, []*memory.Buffer{out.Offsets, out.Data}), nil
 }
 
-var shapeNames = []string{1: "POINT", "LINESTRING", "POLYGON", "MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON", "GEOMETRYCOLLECTION"}
+var shapeNames = []string{
+	1: "POINT", "LINESTRING", "POLYGON", "MULTIPOINT", "MULTILINESTRING", "MULTIPOLYGON", "GEOMETRYCOLLECTION",
+}
 
 const (
 	point, lineString, polygon, collection = 1, 2, 3, 7

@@ -77,8 +77,10 @@ func (b *Batch) Append(rec arrow.Record, lo, hi int, base int64) error {
 		}
 		if err != nil {
 			row := indexOf(err)
-			return &RowError{base + int64(row), fault.Invalid.Errorf("column %q, row %d%s: %w (field %q of collection %q is %s)",
-				name, base+int64(row), b.plan.whichKey(rec, row, i), err, in.field.Name, b.plan.collection.Name, Describe(in.field))}
+			streamRow, key := base+int64(row), b.plan.whichKey(rec, row, i)
+			return &RowError{streamRow, fault.Invalid.Errorf(
+				"column %q, row %d%s: %w (field %q of collection %q is %s)",
+				name, streamRow, key, err, in.field.Name, b.plan.collection.Name, Describe(in.field))}
 		}
 	}
 	b.rows += hi - lo

@@ -34,7 +34,8 @@ func decoded(t *testing.T, batch *convert.Batch) *milvuspb.InsertRequest {
 	wire, request := batch.AppendRequest(nil), &milvuspb.InsertRequest{}
 	check.OK(t, proto.Unmarshal(wire, request))
 	if len(wire) > batch.Size() || int(request.GetNumRows()) != batch.Rows() {
-		t.Fatalf("%d rows took %d bytes, and the batch says %d rows and at most %d bytes", request.GetNumRows(), len(wire), batch.Rows(), batch.Size())
+		t.Fatalf("%d rows took %d bytes, and the batch says %d rows and at most %d bytes",
+			request.GetNumRows(), len(wire), batch.Rows(), batch.Size())
 	}
 	return request
 }

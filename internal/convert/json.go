@@ -37,7 +37,8 @@ func document(t arrow.DataType) textFunc {
 			return buf, err
 		}
 		if !json.Valid(value) {
-			return buf, fmt.Errorf("got %s, want valid JSON (%w)", excerpt(value), json.Unmarshal(value, new(json.RawMessage)))
+			why := json.Unmarshal(value, new(json.RawMessage))
+			return buf, fmt.Errorf("got %s, want valid JSON (%w)", excerpt(value), why)
 		}
 		return append(buf, value...), nil
 	}

@@ -59,7 +59,8 @@ func (b *Batch) KeyExpression() string {
 	buf := []byte(keys.field.Name + " in [")
 	for i := range b.rows {
 		if buf = separate(buf); keys.field.Type == schema.Int64 {
-			if key := view[int64](keys.data)[i]; key == math.MinInt64 { // Milvus reads the sign apart from the digits, which then overflow
+			// Milvus reads the sign apart from the digits, which then overflow.
+			if key := view[int64](keys.data)[i]; key == math.MinInt64 {
 				buf = append(strconv.AppendInt(buf, key+1, 10), "-1"...)
 			} else {
 				buf = strconv.AppendInt(buf, key, 10)

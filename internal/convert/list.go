@@ -70,7 +70,8 @@ func structArrays(f *schema.Field, t arrow.DataType, finite bool) kernel {
 			}
 		}
 		for m, k := range kernels {
-			if err := appendArray(k, dst.members[m], elements.(*array.Struct).Field(sources[m]), start, end); err != nil {
+			member := elements.(*array.Struct).Field(sources[m])
+			if err := appendArray(k, dst.members[m], member, start, end); err != nil {
 				return fmt.Errorf("%q: %w", f.Fields[m].Name, err)
 			}
 		}

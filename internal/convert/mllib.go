@@ -48,7 +48,8 @@ func (v *mllibVector) read(a arrow.Array, i int) error {
 	s := a.(*array.Struct)
 	kind, size := s.Field(0).(*array.Int8), s.Field(1).(*array.Int32)
 	if kind.IsNull(i) || kind.Value(i) != 1 && (kind.Value(i) != 0 || size.IsNull(i)) {
-		return errors.New("got a struct that is neither a dense MLlib vector (type 1) nor a sparse one (type 0, with a size)")
+		return errors.New(
+			"got a struct that is neither a dense MLlib vector (type 1) nor a sparse one (type 0, with a size)")
 	}
 	if err := readList(mllibValues, &v.values, s.Field(3), i); err != nil {
 		return fmt.Errorf("values: %w", err)
@@ -68,7 +69,8 @@ func (v *mllibVector) read(a arrow.Array, i int) error {
 	}
 	for e, index := range indices {
 		if index >= int64(v.size) || e > 0 && index <= indices[e-1] {
-			return fmt.Errorf("got index %d in an MLlib vector of size %d, want rising indices below the size", index, v.size)
+			return fmt.Errorf("got index %d in an MLlib vector of size %d, want rising indices below the size",
+				index, v.size)
 		}
 	}
 	return nil

@@ -57,7 +57,8 @@ func NewPlan(c *schema.Collection, s *arrow.Schema, o Options) (*Plan, error) {
 		case f.PrimaryKey && f.AutoID && !o.KeysOnly && (o.NewKeys || source < 0):
 		case f.FunctionOutput || c.IsBM25Output(f):
 			if source >= 0 {
-				p.Warnings = append(p.Warnings, fmt.Sprintf("column %q is not written: a function of collection %q computes that field", columns[source].Name, c.Name))
+				const computed = "column %q is not written: a function of collection %q computes that field"
+				p.Warnings = append(p.Warnings, fmt.Sprintf(computed, columns[source].Name, c.Name))
 			}
 		case source < 0 && !optional(f) && !f.Dynamic:
 			missing = append(missing, fmt.Sprintf("%q (%s)", f.Name, Describe(f)))
@@ -68,7 +69,8 @@ func NewPlan(c *schema.Collection, s *arrow.Schema, o Options) (*Plan, error) {
 		}
 	}
 	if missing != nil {
-		return nil, fault.Invalid.Errorf("collection %q needs a column for %s, and the data has only %s", c.Name, strings.Join(missing, ", "), Names(columns))
+		return nil, fault.Invalid.Errorf("collection %q needs a column for %s, and the data has only %s",
+			c.Name, strings.Join(missing, ", "), Names(columns))
 	}
 	if o.KeysOnly {
 		return p, nil
@@ -88,7 +90,8 @@ func (p *Plan) addInput(f *schema.Field, source int, columns []arrow.Field, o Op
 			k = strs(maxJSON, onlyObjects(text))
 		}
 		if k == nil {
-			return fault.Invalid.Errorf("column %q has Arrow type %s, which cannot be written to field %q of collection %q, whose type is %s",
+			return fault.Invalid.Errorf(
+				"column %q has Arrow type %s, which cannot be written to field %q of collection %q, whose type is %s",
 				columns[source].Name, t, f.Name, p.collection.Name, Describe(f))
 		}
 		in.kernel = func(dst *column, src arrow.Array, lo, hi int) error {
@@ -119,7 +122,9 @@ func (p *Plan) addExtras(columns []arrow.Field, matched []int) error {
 			text = document(Plain(c.Type))
 		}
 		if text == nil && p.collection.Meta() != nil {
-			return fault.Invalid.Errorf("column %q has Arrow type %s, which has no JSON form to go into the dynamic fields of collection %q", c.Name, c.Type, p.collection.Name)
+			return fault.Invalid.Errorf(
+				"column %q has Arrow type %s, which has no JSON form to go into the dynamic fields of collection %q",
+				c.Name, c.Type, p.collection.Name)
 		}
 		p.meta.extras, p.meta.named[c.Name] = append(p.meta.extras, extra{source, jsonLabel(c.Name), text}), source
 	}
@@ -130,7 +135,8 @@ func (p *Plan) addExtras(columns []arrow.Field, matched []int) error {
 	for i, f := range p.collection.Fields {
 		fields[i].Name = f.Name
 	}
-	return fault.Invalid.Errorf("collection %q has no field for column %s, and no dynamic fields; its fields are %s", p.collection.Name, Names(unknown), Names(fields))
+	return fault.Invalid.Errorf("collection %q has no field for column %s, and no dynamic fields; its fields are %s",
+		p.collection.Name, Names(unknown), Names(fields))
 }
 
 // HasKey reports whether the rows are sent with their keys.
@@ -181,10 +187,14 @@ func match(fields []*schema.Field, columns []arrow.Field) ([]int, error) {
 				continue
 			}
 			if sources[i] >= 0 {
-				return nil, fault.Invalid.Errorf("columns %q and %q both differ from field %q only in letter case: name one exactly", columns[sources[i]].Name, c.Name, f.Name)
+				return nil, fault.Invalid.Errorf(
+					"columns %q and %q both differ from field %q only in letter case: name one exactly",
+					columns[sources[i]].Name, c.Name, f.Name)
 			}
 			if other := slices.Index(sources, source); other >= 0 {
-				return nil, fault.Invalid.Errorf("column %q differs from both fields %q and %q only in letter case: name one exactly", c.Name, fields[other].Name, f.Name)
+				return nil, fault.Invalid.Errorf(
+					"column %q differs from both fields %q and %q only in letter case: name one exactly",
+					c.Name, fields[other].Name, f.Name)
 			}
 			sources[i] = source
 		}

@@ -29,7 +29,8 @@ func rowsOf(t *testing.T, batch *convert.Batch) []harness.Row {
 			continue
 		}
 		for i, labels := range harness.RowsOfRequest(members[:1]) {
-			vectors := harness.RowsOfRequest([]*schemapb.FieldData{{Field: &schemapb.FieldData_Vectors{Vectors: members[1].GetVectors().GetVectorArray().GetData()[i]}}})
+			stored := &schemapb.FieldData_Vectors{Vectors: members[1].GetVectors().GetVectorArray().GetData()[i]}
+			vectors := harness.RowsOfRequest([]*schemapb.FieldData{{Field: stored}})
 			structs := []any{}
 			for e, label := range labels["label"].([]any) {
 				structs = append(structs, harness.Row{"label": label, "embedding": vectors[e][""]})
@@ -74,7 +75,8 @@ func eachSeed(t *testing.T, test func(t *testing.T, r *rand.Rand, fields []*sche
 	for seed := range 40 {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			r := rand.New(rand.NewPCG(uint64(seed), 0))
-			fields := slices.DeleteFunc(fixture.EveryType(seed%2 == 1), func(f *schema.Field) bool { return !f.PrimaryKey && r.IntN(3) == 0 })
+			leftOut := func(f *schema.Field) bool { return !f.PrimaryKey && r.IntN(3) == 0 }
+			fields := slices.DeleteFunc(fixture.EveryType(seed%2 == 1), leftOut)
 			test(t, r, fields, fixture.Rows(r, fields, -5, r.IntN(40)))
 		})
 	}
@@ -91,7 +93,8 @@ func TestKeepLastKeepsTheLastRowOfEachKey(t *testing.T) {
 		var want []harness.Row
 		for _, row := range rows {
 			row["id"] = r.Int64N(8)
-			want = append(slices.DeleteFunc(want, func(earlier harness.Row) bool { return earlier["id"] == row["id"] }), row)
+			sameKey := func(earlier harness.Row) bool { return earlier["id"] == row["id"] }
+			want = append(slices.DeleteFunc(want, sameKey), row)
 		}
 		batch := gather(t, r, fields, rows)
 		batch.KeepLast()
@@ -101,7 +104,8 @@ func TestKeepLastKeepsTheLastRowOfEachKey(t *testing.T) {
 
 // asBinary lays a binary array over lists of bytes.
 func asBinary(lists arrow.ArrayData) arrow.Array {
-	data := array.NewData(arrow.BinaryTypes.Binary, lists.Len(), append(lists.Buffers()[:2:2], lists.Children()[0].Buffers()[1]), nil, lists.NullN(), 0)
+	buffers := append(lists.Buffers()[:2:2], lists.Children()[0].Buffers()[1])
+	data := array.NewData(arrow.BinaryTypes.Binary, lists.Len(), buffers, nil, lists.NullN(), 0)
 	defer data.Release()
 	return array.MakeFromData(data)
 }
@@ -115,7 +119,8 @@ func TestAnImportRecordHoldsTheRowsGiven(t *testing.T) {
 		defer record.Release()
 		columns, arrays := record.Schema().Fields(), slices.Clone(record.Columns())
 		for i, f := range fields {
-			if f.Type == schema.Float16Vector || f.Type == schema.BFloat16Vector { // a write would take their bytes for numbers
+			// A write would take the bytes of these for numbers.
+			if f.Type == schema.Float16Vector || f.Type == schema.BFloat16Vector {
 				columns[i].Type, arrays[i] = arrow.BinaryTypes.Binary, asBinary(arrays[i].Data())
 				defer arrays[i].Release()
 			}

@@ -131,7 +131,8 @@ func sparseText(row []byte) []byte {
 	buf := []byte{'{'}
 	for ; len(row) > 0; row = row[8:] {
 		buf = strconv.AppendUint(append(separate(buf), '"'), uint64(binary.LittleEndian.Uint32(row)), 10)
-		buf = strconv.AppendFloat(append(buf, '"', ':'), float64(math.Float32frombits(binary.LittleEndian.Uint32(row[4:]))), 'g', -1, 32)
+		value := math.Float32frombits(binary.LittleEndian.Uint32(row[4:]))
+		buf = strconv.AppendFloat(append(buf, '"', ':'), float64(value), 'g', -1, 32)
 	}
 	return append(buf, '}')
 }

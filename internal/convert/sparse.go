@@ -44,7 +44,8 @@ func sparseVectors(t arrow.DataType) kernel {
 			case n > 0 && e.index == entries[n-1].index:
 				return fmt.Errorf("got index %d twice, want each once", e.index)
 			case e.value < 0 || !isFinite(float32(e.value)):
-				return fmt.Errorf("got %v at index %d, want a finite 32-bit float that is not negative", e.value, e.index)
+				return fmt.Errorf("got %v at index %d, want a finite 32-bit float that is not negative",
+					e.value, e.index)
 			}
 			binary.LittleEndian.PutUint32(out[8*n:], uint32(e.index))
 			binary.LittleEndian.PutUint32(out[8*n+4:], math.Float32bits(float32(e.value)))
@@ -147,10 +148,14 @@ func sparseMap(t *arrow.MapType) sparseReader {
 func sparsePairs(t *arrow.StructType) sparseReader {
 	left, hasIndices := t.FieldIdx("indices")
 	right, hasValues := t.FieldIdx("values")
-	if t.NumFields() != 2 || !hasIndices || !hasValues || ElementOf(t.Field(left).Type) == nil || ElementOf(t.Field(right).Type) == nil {
+	if t.NumFields() != 2 || !hasIndices || !hasValues {
 		return nil
 	}
-	readIndices, readValues := sparseIndices(ElementOf(t.Field(left).Type)), floats[float64](ElementOf(t.Field(right).Type), true)
+	indexType, valueType := ElementOf(t.Field(left).Type), ElementOf(t.Field(right).Type)
+	if indexType == nil || valueType == nil {
+		return nil
+	}
+	readIndices, readValues := sparseIndices(indexType), floats[float64](valueType, true)
 	if readIndices == nil || readValues == nil {
 		return nil
 	}
@@ -215,7 +220,9 @@ func sparseRaw(entries []entry, a arrow.Array, i int) ([]entry, error) {
 		return nil, fmt.Errorf("got %d bytes, want 8 for each entry", len(raw))
 	}
 	for ; len(raw) > 0; raw = raw[8:] {
-		entries = append(entries, entry{int64(binary.LittleEndian.Uint32(raw)), float64(math.Float32frombits(binary.LittleEndian.Uint32(raw[4:])))})
+		index := binary.LittleEndian.Uint32(raw)
+		value := math.Float32frombits(binary.LittleEndian.Uint32(raw[4:]))
+		entries = append(entries, entry{int64(index), float64(value)})
 	}
 	return entries, nil
 }

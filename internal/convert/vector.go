@@ -17,7 +17,11 @@ import (
 )
 
 // exponents has, for each kind of float, the bits that are all set in a NaN or an infinity.
-var exponents = map[schema.Type]uint32{schema.FloatVector: 0x7f800000, schema.Float16Vector: 0x7c00, schema.BFloat16Vector: 0x7f80}
+var exponents = map[schema.Type]uint32{
+	schema.FloatVector:    0x7f800000,
+	schema.Float16Vector:  0x7c00,
+	schema.BFloat16Vector: 0x7f80,
+}
 
 func denseVectors(f *schema.Field, t arrow.DataType) kernel {
 	switch {
@@ -184,7 +188,8 @@ func doubleVectors(f *schema.Field) func(dst *column, values []float64) error {
 		if len(values) != listLength(f) {
 			return wrongLength(f, len(values))
 		}
-		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), []*memory.Buffer{nil, memory.NewBufferBytes(bytesOf(values))}, nil, 0, 0)
+		buffers := []*memory.Buffer{nil, memory.NewBufferBytes(bytesOf(values))}
+		data := array.NewData(arrow.PrimitiveTypes.Float64, len(values), buffers, nil, 0, 0)
 		if err := k(dst, array.NewFloat64Data(data), 0, len(values)); err != nil {
 			return inElement(err, 0, 0)
 		}
@@ -221,7 +226,8 @@ func parseVector(values []float64, text []byte) (_ []float64, raw []byte, err er
 		})
 	}
 	if !ok {
-		return nil, nil, fmt.Errorf("got %s, want a JSON list of numbers or the vector's bytes in base64", excerpt(text))
+		return nil, nil, fmt.Errorf("got %s, want a JSON list of numbers or the vector's bytes in base64",
+			excerpt(text))
 	}
 	return values, raw, nil
 }

@@ -34,7 +34,8 @@ const (
 
 // members has the member of ScalarField or VectorField that carries each type.
 var members = map[schema.Type]protowire.Number{
-	schema.Bool: 1, schema.Int8: 2, schema.Int16: 2, schema.Int32: 2, schema.Int64: 3, schema.Float: 4, schema.Double: 5,
+	schema.Bool: 1, schema.Int8: 2, schema.Int16: 2, schema.Int32: 2, schema.Int64: 3,
+	schema.Float: 4, schema.Double: 5,
 	schema.String: 6, schema.VarChar: 6, schema.Text: 6, schema.Timestamptz: 6, schema.JSON: 9, schema.Geometry: 12,
 	schema.FloatVector: 2, schema.BinaryVector: 3, schema.Float16Vector: 4, schema.BFloat16Vector: 5,
 	schema.SparseVector: 6, schema.Int8Vector: 7,

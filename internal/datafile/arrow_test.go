@@ -13,12 +13,14 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 )
 
 func TestArrowFilesAreReadWholeOrRefused(t *testing.T) {
 	const rows = 40_000 // several batches in a row group
-	keys, lists := array.NewInt64Builder(memory.DefaultAllocator), array.NewListBuilder(memory.DefaultAllocator, arrow.PrimitiveTypes.Int32)
+	keys := array.NewInt64Builder(memory.DefaultAllocator)
+	lists := array.NewListBuilder(memory.DefaultAllocator, arrow.PrimitiveTypes.Int32)
 	var want []string
 	for i := range rows {
 		keys.Append(int64(i))
@@ -27,11 +29,13 @@ func TestArrowFilesAreReadWholeOrRefused(t *testing.T) {
 			lists.ValueBuilder().(*array.Int32Builder).Append(int32(i))
 		}
 	}
-	columns, fields := []arrow.Array{keys.NewArray(), lists.NewArray()}, []arrow.Field{{Name: "id"}, {Name: "list", Nullable: true}}
+	columns := []arrow.Array{keys.NewArray(), lists.NewArray()}
+	fields := []arrow.Field{{Name: "id"}, {Name: "list", Nullable: true}}
 	for i := range rows {
 		want = append(want, fmt.Sprintf("map[id:%d list:%s]", i, columns[1].ValueStr(i)))
 	}
-	parquet := fixture.Parquet(fields, columns, 35_000, map[string]string{sparkSchemaKey: `{"fields":[{"name":"id","metadata":{"milvus.primary_key":true}}]}`})
+	const sparkSchema = `{"fields":[{"name":"id","metadata":{"milvus.primary_key":true}}]}`
+	parquet := fixture.Parquet(fields, columns, 35_000, map[string]string{sparkSchemaKey: sparkSchema})
 	fields[0].Metadata = arrow.MetadataFrom(map[string]string{"milvus.primary_key": "true"})
 	record := array.NewRecord(arrow.NewSchema(fields, nil), columns, rows)
 	var stream bytes.Buffer
@@ -44,11 +48,15 @@ func TestArrowFilesAreReadWholeOrRefused(t *testing.T) {
 		if err != nil || fmt.Sprint(got) != fmt.Sprint(want) || !s.Field(0).Metadata.Equal(fields[0].Metadata) {
 			t.Errorf("%s: got %d rows of %v: %v", name, len(got), s, err)
 		}
-		if _, _, _, err := readAll(t, Target{}, content[:len(content)-8]); err == nil || !strings.Contains(err.Error(), "not a whole "+name) {
+		if _, _, _, err := readAll(t, Target{}, content[:len(content)-8]); !check.Mentions(err, "not a whole "+name) {
 			t.Errorf("%s, cut off: %v", name, err)
 		}
 	}
-	for content, says := range map[string]string{stream.String() + stream.String(): "goes on after", "\x1f\x8b\x08": "gzip", "ARROW1\x00\x00": "not a whole Arrow file"} {
+	for content, says := range map[string]string{
+		stream.String() + stream.String(): "goes on after",
+		"\x1f\x8b\x08":                    "gzip",
+		"ARROW1\x00\x00":                  "not a whole Arrow file",
+	} {
 		if _, _, _, err := readAll(t, Target{}, content); err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("got %v, want %s", err, says)
 		}
@@ -68,7 +76,7 @@ func TestAFolderIsItsVisibleFiles(t *testing.T) {
 	if err := os.Mkdir(filepath.Join(folder, "year=2020"), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Open(t.Context(), []string{folder}, Target{}); err == nil || !strings.Contains(err.Error(), "partitionBy") {
+	if _, err := Open(t.Context(), []string{folder}, Target{}); !check.Mentions(err, "partitionBy") {
 		t.Fatal(err)
 	}
 }

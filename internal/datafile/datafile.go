@@ -106,9 +106,11 @@ func find(path string) (files []*File, err error) {
 		case err != nil:
 			return nil, fault.NotFound.Errorf("cannot read %s: %w", path, errors.Unwrap(err))
 		case info.IsDir():
-			return nil, fault.Invalid.Errorf("%s is a folder within a folder, whose name may hold a column that its files lack: name it by itself, or write the files without partitionBy", path)
+			return nil, fault.Invalid.Errorf("%s is a folder within a folder, whose name may hold a column that its "+
+				"files lack: name it by itself, or write the files without partitionBy", path)
 		case !info.Mode().IsRegular():
-			return nil, fault.Invalid.Errorf("%s is not a plain file, and load reads a file more than once: save it first", path)
+			return nil, fault.Invalid.Errorf(
+				"%s is not a plain file, and load reads a file more than once: save it first", path)
 		default:
 			files = append(files, &File{Path: path, Size: info.Size()})
 		}
@@ -116,7 +118,13 @@ func find(path string) (files []*File, err error) {
 	return files, nil
 }
 
-var archives = map[string]string{"\x1f\x8b": "gzip", "PK\x03\x04": "zip", "\x28\xb5\x2f\xfd": "zstd", "BZh": "bzip2", "\xfd7zXZ": "xz"}
+var archives = map[string]string{
+	"\x1f\x8b":         "gzip",
+	"PK\x03\x04":       "zip",
+	"\x28\xb5\x2f\xfd": "zstd",
+	"BZh":              "bzip2",
+	"\xfd7zXZ":         "xz",
+}
 
 func detect(in source, text format) (format, error) {
 	head := make([]byte, min(in.Size(), 8))
@@ -139,7 +147,8 @@ func detect(in source, text format) (format, error) {
 	return text, nil
 }
 
-// Read gives visit the file's rows, and returns visit's error as it is. progress hears of the bytes read, and may be nil.
+// Read gives visit the file's rows, and returns visit's error as it is.
+// progress hears of the bytes read, and may be nil.
 func (f *File) Read(ctx context.Context, progress func(bytes int64), visit func(Batch) error) error {
 	var refused error
 	err := f.with(ctx, progress, func(in source) error {

@@ -71,7 +71,8 @@ func (j *jsonFormat) settle() (gap string) {
 
 // metadataOf tells the design of a new collection a column's type, and leaves its sizes open.
 func metadataOf(t schema.Type, nullable bool) arrow.Metadata {
-	return arrow.NewMetadata([]string{"milvus.type", "milvus.nullable"}, []string{t.String(), strconv.FormatBool(nullable)})
+	keys := []string{"milvus.type", "milvus.nullable"}
+	return arrow.NewMetadata(keys, []string{t.String(), strconv.FormatBool(nullable)})
 }
 
 func (j *jsonFormat) schema(source) (*arrow.Schema, error) {

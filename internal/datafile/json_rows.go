@@ -243,5 +243,6 @@ func (s *splitter) gather() error {
 			return nil
 		}
 	}
-	return atLine(s.line-bytes.Count(s.row, []byte("\n")), "the row that begins here has not ended after %d MiB", maxRowBytes>>20)
+	firstLine := s.line - bytes.Count(s.row, []byte("\n"))
+	return atLine(firstLine, "the row that begins here has not ended after %d MiB", maxRowBytes>>20)
 }

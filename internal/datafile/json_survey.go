@@ -120,7 +120,8 @@ func (j *jsonFormat) keyNamed(name string) (*key, error) {
 	case k.field == nil && j.Fields != nil:
 		return nil, fmt.Errorf("the collection has no field for the key %.255q, and no dynamic fields", name)
 	case len(j.keys) == maxKeys:
-		return nil, fmt.Errorf("the rows have more than %d different keys: create the collection first, with dynamic fields", maxKeys)
+		return nil, fmt.Errorf(
+			"the rows have more than %d different keys: create the collection first, with dynamic fields", maxKeys)
 	case j.rows > 1:
 		k.gap = j.firstRow
 	}
@@ -134,7 +135,8 @@ func (t Target) fieldFor(name string) *schema.Field {
 			return t.Fields[i]
 		}
 		for given, chosen := range t.Types {
-			if same(given, name) && chosen != schema.Array && chosen != schema.ArrayOfVector && chosen != schema.StructArray {
+			isList := chosen == schema.Array || chosen == schema.ArrayOfVector || chosen == schema.StructArray
+			if same(given, name) && !isList {
 				return &schema.Field{Name: given, Type: chosen}
 			}
 		}
@@ -148,7 +150,8 @@ func (k *key) note(v gjson.Result) error {
 	case v.IsObject():
 		v.ForEach(func(name, member gjson.Result) bool {
 			paired := (name.Str == "indices" || name.Str == "values") && member.IsArray()
-			k.unindexed = k.unindexed || !paired && (member.Type != gjson.Number || strings.Trim(name.Str, "0123456789") != "")
+			indexed := member.Type == gjson.Number && strings.Trim(name.Str, "0123456789") == ""
+			k.unindexed = k.unindexed || !paired && !indexed
 			return !k.unindexed
 		})
 	case !v.IsArray():
@@ -161,7 +164,9 @@ func (k *key) note(v gjson.Result) error {
 		k.elements |= numberKind(v.Raw)
 	}
 	if k.values.mixed() || k.elements&nested == 0 && k.elements.mixed() {
-		return fmt.Errorf("key %.255q has %s, and a value of another type before it: make them alike, or give --type %.255s=JSON", k.name, excerpt(v), k.name)
+		return fmt.Errorf(
+			"key %.255q has %s, and a value of another type before it: make them alike, or give --type %.255s=JSON",
+			k.name, excerpt(v), k.name)
 	}
 	return nil
 }
@@ -177,8 +182,9 @@ func (j *jsonFormat) guessVectors() {
 	var lists, maps []*key
 	found := len(j.Vectors) > 0
 	for _, k := range j.keys {
+		namesKey := func(name string) bool { return strings.EqualFold(name, k.name) }
 		switch {
-		case k.holdsSparse() && slices.ContainsFunc(j.Vectors, func(name string) bool { return strings.EqualFold(name, k.name) }):
+		case k.holdsSparse() && slices.ContainsFunc(j.Vectors, namesKey):
 			k.field = &schema.Field{Type: schema.SparseVector}
 		case k.holdsSparse():
 			maps = append(maps, k)
@@ -223,7 +229,9 @@ func (k *key) guess(primary bool) *schema.Field {
 }
 
 // eachMember visits a row's keys, each once. Those inside "$meta" come as dynamic.
-func (j *jsonFormat) eachMember(row gjson.Result, visit func(name, value gjson.Result, dynamic bool) error) (err error) {
+func (j *jsonFormat) eachMember(
+	row gjson.Result, visit func(name, value gjson.Result, dynamic bool) error,
+) (err error) {
 	clear(j.seen)
 	var walk func(object gjson.Result, dynamic bool)
 	walk = func(object gjson.Result, dynamic bool) {

@@ -71,7 +71,8 @@ func appendValue(builder array.Builder, f *schema.Field, v gjson.Result) (err er
 			return unwanted(v, "a number that fits a 64-bit float")
 		}
 		if f.Name == "" && losesDigits(v, x) { // no field of the collection asks for a float
-			return fmt.Errorf("got %s, which loses digits in a column of floats: give the column a type with --type, or create the collection first", excerpt(v))
+			return fmt.Errorf("got %s, which loses digits in a column of floats: "+
+				"give the column a type with --type, or create the collection first", excerpt(v))
 		}
 		b.Append(x)
 	case *array.StringBuilder:
@@ -158,11 +159,20 @@ func floatOf(v gjson.Result) (float64, bool) {
 
 // losesDigits reports whether v is an integer that its float does not give back.
 func losesDigits(v gjson.Result, x float64) bool {
-	return math.Abs(x) >= 1<<53 && kindOf(v) == whole && v.Raw != strconv.FormatFloat(x, 'f', -1, 64) && v.Raw != strconv.FormatFloat(x, 'f', 0, 64)
+	if large := math.Abs(x) >= 1<<53; !large || kindOf(v) != whole {
+		return false
+	}
+	return v.Raw != strconv.FormatFloat(x, 'f', -1, 64) && v.Raw != strconv.FormatFloat(x, 'f', 0, 64)
+}
+
+const replacement = "\ufffd"
+
+// writtenReplacements counts the replacement characters that JSON text holds, plain or escaped.
+func writtenReplacements(raw string) int {
+	return strings.Count(raw, replacement) + strings.Count(strings.ToLower(raw), `\ufffd`)
 }
 
 func textOf(f *schema.Field, v gjson.Result) (string, error) {
-	const replacement = "\ufffd"
 	switch {
 	case f.Type == schema.JSON:
 		return compact(document(v)), nil
@@ -171,7 +181,7 @@ func textOf(f *schema.Field, v gjson.Result) (string, error) {
 	case v.Type != gjson.String:
 		return "", unwanted(v, "a string")
 	}
-	if n := strings.Count(v.Str, replacement); n > 0 && n > strings.Count(v.Raw, replacement)+strings.Count(strings.ToLower(v.Raw), `\ufffd`) {
+	if n := strings.Count(v.Str, replacement); n > 0 && n > writtenReplacements(v.Raw) {
 		return "", unwanted(v, "text without half of a surrogate pair")
 	}
 	return v.Str, nil

@@ -57,7 +57,8 @@ func openParquet(in source) (*pqarrow.FileReader, map[string]arrow.Metadata, err
 // storedMetadata keeps what a fixed-size list of floats says by its type: that it is a vector.
 func storedMetadata(column arrow.Field) arrow.Metadata {
 	list, fixed := column.Type.(*arrow.FixedSizeListType)
-	if f, err := schema.FromMetadata(column); err != nil || f.Type != 0 || !fixed || !arrow.IsFloating(list.Elem().ID()) {
+	fixedFloats := fixed && arrow.IsFloating(list.Elem().ID())
+	if f, err := schema.FromMetadata(column); err != nil || f.Type != 0 || !fixedFloats {
 		return column.Metadata
 	}
 	return (&schema.Field{Type: schema.FloatVector, Dim: int(list.Len())}).ArrowField(false).Metadata
@@ -132,7 +133,8 @@ func readRowGroup(reader *pqarrow.FileReader, group int, s *arrow.Schema, visit 
 	defer records.Release()
 	for records.Next() {
 		left -= records.Record().NumRows()
-		if err := visit(Batch{Record: array.NewRecord(s, records.Record().Columns(), records.Record().NumRows())}); err != nil {
+		record := array.NewRecord(s, records.Record().Columns(), records.Record().NumRows())
+		if err := visit(Batch{Record: record}); err != nil {
 			return err
 		}
 	}
@@ -140,7 +142,8 @@ func readRowGroup(reader *pqarrow.FileReader, group int, s *arrow.Schema, visit 
 		return fmt.Errorf("row group %d is damaged: %w", group, err)
 	}
 	if left != 0 {
-		return fmt.Errorf("row group %d is damaged: it gave %d of its %d rows", group, about.NumRows()-left, about.NumRows())
+		return fmt.Errorf("row group %d is damaged: it gave %d of its %d rows",
+			group, about.NumRows()-left, about.NumRows())
 	}
 	return nil
 }

@@ -24,23 +24,39 @@ func TestParquetKeepsEveryValue(t *testing.T) {
 		values, want string // want has each leaf value after its repetition and definition level
 	}{
 		{arrow.FixedSizeListOf(2, number), `[[1, 2], [3, 4]]`, "03:1 13:2; 03:3 13:4;"},
-		{arrow.FixedSizeListOf(2, arrow.FixedWidthTypes.Float16), `[[1, 0.5], null, [3, 4]]`, "03:1 13:0.5; 00:<null>; 03:3 13:4;"},
+		{
+			arrow.FixedSizeListOf(2, arrow.FixedWidthTypes.Float16),
+			`[[1, 0.5], null, [3, 4]]`, "03:1 13:0.5; 00:<null>; 03:3 13:4;",
+		},
 		{arrow.FixedSizeListOf(1, arrow.PrimitiveTypes.Int8), `[null, [-3]]`, "00:<null>; 03:-3;"},
 		{&arrow.FixedSizeBinaryType{ByteWidth: 2}, `["YWI=", null, "Y2Q="]`, "01:ab; 00:<null>; 01:cd;"},
 		{arrow.ListOf(text), `[["a", ""], [], null]`, "03:a 13:; 01:<null>; 00:<null>;"},
-		{arrow.MapOf(arrow.PrimitiveTypes.Int64, number), `[[{"key": 7, "value": 1.5}], [], null]`, "02:7 03:1.5; 01:<null> 01:<null>; 00:<null> 00:<null>;"},
-		{arrow.ListOf(arrow.StructOf(arrow.Field{Name: "v", Type: arrow.FixedSizeListOf(2, number), Nullable: true})), `[[{"v": [1, 2]}, {"v": [3, 4]}], []]`, "06:1 26:2 16:3 26:4; 01:<null>;"},
+		{
+			arrow.MapOf(arrow.PrimitiveTypes.Int64, number),
+			`[[{"key": 7, "value": 1.5}], [], null]`, "02:7 03:1.5; 01:<null> 01:<null>; 00:<null> 00:<null>;",
+		},
+		{
+			arrow.ListOf(arrow.StructOf(
+				arrow.Field{Name: "v", Type: arrow.FixedSizeListOf(2, number), Nullable: true},
+			)),
+			`[[{"v": [1, 2]}, {"v": [3, 4]}], []]`, "06:1 26:2 16:3 26:4; 01:<null>;",
+		},
 		{arrow.FixedWidthTypes.Timestamp_us, `[-1, null]`, "01:-1; 00:<null>;"},
 	} {
 		alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
 		values, _, err := array.FromJSON(alloc, c.kind, strings.NewReader(c.values))
 		check.OK(t, err)
-		schema := arrow.NewSchema([]arrow.Field{{Name: "c", Type: c.kind, Nullable: true, Metadata: arrow.NewMetadata([]string{"milvus.dim"}, []string{"2"})}}, nil)
+		metadata := arrow.NewMetadata([]string{"milvus.dim"}, []string{"2"})
+		schema := arrow.NewSchema([]arrow.Field{{Name: "c", Type: c.kind, Nullable: true, Metadata: metadata}}, nil)
 		record := array.NewRecord(schema, []arrow.Array{values}, -1)
 		name := filepath.Join(t.TempDir(), "out.parquet")
 		out, err := Create(name, false)
 		check.OK(t, err)
-		check.OK(t, writeParquet(out, schema, func(write func(arrow.Record) error) error { check.OK(t, write(record)); return write(record) }))
+		twice := func(write func(arrow.Record) error) error {
+			check.OK(t, write(record))
+			return write(record)
+		}
+		check.OK(t, writeParquet(out, schema, twice))
 		_, err = out.Publish()
 		check.OK(t, err)
 		record.Release()
@@ -60,7 +76,8 @@ func TestParquetKeepsEveryValue(t *testing.T) {
 			}
 			got[len(got)-1] += ";"
 		}
-		if spark, _ := file.Lookup(sparkSchemaKey); strings.Join(got, " ") != c.want+" "+c.want || !strings.Contains(spark, `"metadata":{"milvus.dim":"2"}`) {
+		spark, _ := file.Lookup(sparkSchemaKey)
+		if strings.Join(got, " ") != c.want+" "+c.want || !strings.Contains(spark, `"metadata":{"milvus.dim":"2"}`) {
 			t.Errorf("%s comes back as %s, with %s", c.values, got, spark)
 		}
 	}

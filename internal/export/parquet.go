@@ -25,7 +25,9 @@ func writeParquet(out io.WriteSeeker, schema *arrow.Schema, records Records) err
 	schema = arrow.NewSchema(fields, &spark)
 	// A dictionary of vector elements never pays, and is most of the time that writing them takes.
 	options := []parquet.WriterProperty{
-		parquet.WithCompression(compress.Codecs.Snappy), parquet.WithDictionaryDefault(false), parquet.WithBatchSize(16 << 10),
+		parquet.WithCompression(compress.Codecs.Snappy),
+		parquet.WithDictionaryDefault(false),
+		parquet.WithBatchSize(16 << 10),
 		parquet.WithCreatedBy("milvus-flight"),
 	}
 	for _, f := range fields {
@@ -34,7 +36,8 @@ func writeParquet(out io.WriteSeeker, schema *arrow.Schema, records Records) err
 		}
 	}
 	buffered := bufio.NewWriterSize(out, 1<<20)
-	writer, err := pqarrow.NewFileWriter(schema, buffered, parquet.NewWriterProperties(options...), pqarrow.NewArrowWriterProperties(pqarrow.WithStoreSchema()))
+	storeSchema := pqarrow.NewArrowWriterProperties(pqarrow.WithStoreSchema())
+	writer, err := pqarrow.NewFileWriter(schema, buffered, parquet.NewWriterProperties(options...), storeSchema)
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,8 @@ import (
 )
 
 // portableType avoids what some reader of Parquet fails on: half floats and fixed-size binary in Spark. Arrow's
-// Go writer turns the elements of a fixed-size list into nulls. No value changes, and field metadata still has the Milvus type.
+// Go writer turns the elements of a fixed-size list into nulls.
+// No value changes, and field metadata still has the Milvus type.
 func portableType(t arrow.DataType) arrow.DataType {
 	switch t := t.(type) {
 	case *arrow.Float16Type:
@@ -72,7 +73,9 @@ func evenOffsets(rows, size int) *memory.Buffer {
 }
 
 // withoutPlaceholders makes lists of vectors in which a null has no elements, as the Parquet writer needs.
-func withoutPlaceholders(vectors arrow.ArrayData, to arrow.DataType, elements arrow.ArrayData, dim int) arrow.ArrayData {
+func withoutPlaceholders(
+	vectors arrow.ArrayData, to arrow.DataType, elements arrow.ArrayData, dim int,
+) arrow.ArrayData {
 	width := dim * elements.DataType().(arrow.FixedWidthDataType).BitWidth() / 8
 	valid, offsets := vectors.Buffers()[0], make([]int32, vectors.Len()+1)
 	var kept []byte
@@ -82,7 +85,9 @@ func withoutPlaceholders(vectors arrow.ArrayData, to arrow.DataType, elements ar
 		}
 		offsets[row+1] = int32(len(kept) / width * dim)
 	}
-	child := array.NewData(elements.DataType(), len(kept)/width*dim, []*memory.Buffer{nil, memory.NewBufferBytes(kept)}, nil, 0, 0)
+	values := []*memory.Buffer{nil, memory.NewBufferBytes(kept)}
+	child := array.NewData(elements.DataType(), len(kept)/width*dim, values, nil, 0, 0)
 	defer child.Release()
-	return array.NewData(to, vectors.Len(), []*memory.Buffer{valid, memory.NewBufferBytes(column.Bytes(offsets))}, []arrow.ArrayData{child}, vectors.NullN(), 0)
+	buffers := []*memory.Buffer{valid, memory.NewBufferBytes(column.Bytes(offsets))}
+	return array.NewData(to, vectors.Len(), buffers, []arrow.ArrayData{child}, vectors.NullN(), 0)
 }

@@ -11,7 +11,8 @@ const sparkSchemaKey = "org.apache.spark.sql.parquet.row.metadata"
 
 var sparkNames = map[arrow.Type]string{
 	arrow.BOOL: "boolean", arrow.INT8: "byte", arrow.INT16: "short", arrow.INT32: "integer", arrow.INT64: "long",
-	arrow.FLOAT32: "float", arrow.FLOAT64: "double", arrow.STRING: "string", arrow.BINARY: "binary", arrow.TIMESTAMP: "timestamp",
+	arrow.FLOAT32: "float", arrow.FLOAT64: "double",
+	arrow.STRING: "string", arrow.BINARY: "binary", arrow.TIMESTAMP: "timestamp",
 }
 
 // sparkSchema describes fields of portable types in the JSON of Spark's StructType.
@@ -25,11 +26,21 @@ func sparkType(t arrow.DataType) any {
 	case *arrow.StructType:
 		members := []any{}
 		for _, f := range t.Fields() {
-			members = append(members, map[string]any{"name": f.Name, "type": sparkType(f.Type), "nullable": true, "metadata": f.Metadata.ToMap()})
+			members = append(members, map[string]any{
+				"name":     f.Name,
+				"type":     sparkType(f.Type),
+				"nullable": true,
+				"metadata": f.Metadata.ToMap(),
+			})
 		}
 		return map[string]any{"type": "struct", "fields": members}
 	case *arrow.MapType:
-		return map[string]any{"type": "map", "keyType": sparkType(t.KeyType()), "valueType": sparkType(t.ItemType()), "valueContainsNull": true}
+		return map[string]any{
+			"type":              "map",
+			"keyType":           sparkType(t.KeyType()),
+			"valueType":         sparkType(t.ItemType()),
+			"valueContainsNull": true,
+		}
 	case arrow.ListLikeType:
 		return map[string]any{"type": "array", "elementType": sparkType(t.Elem()), "containsNull": true}
 	}

@@ -1,7 +1,8 @@
 // Package filter chooses rows by their values, a column at a time. It has two front ends: Milvus's boolean
 // expressions, with Milvus's meaning, and the protocol's predicates, with Spark SQL's.
 //
-// Whatever it cannot evaluate just as Milvus would is refused as fault.Unsupported, so that Milvus can be asked instead.
+// Whatever it cannot evaluate just as Milvus would is refused as fault.Unsupported,
+// so that Milvus can be asked instead.
 package filter
 
 import (

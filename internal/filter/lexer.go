@@ -32,7 +32,9 @@ var keywords = map[string]bool{
 var (
 	numberPattern = regexp.MustCompile(`^(?:0[xXbB][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)`)
 	wordPattern   = regexp.MustCompile(`^(?:\$meta|[A-Za-z_][A-Za-z0-9_]*)`)
-	symbols       = []string{"<<", ">>", "**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "(", ")", "[", "]", ",", "!", "+", "-"}
+	symbols       = []string{
+		"<<", ">>", "**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "(", ")", "[", "]", ",", "!", "+", "-",
+	}
 )
 
 // nextToken reads the token at or after an offset.

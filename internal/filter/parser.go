@@ -22,7 +22,8 @@ type Dialect struct {
 //	or       = and {("or" | "||") and}
 //	and      = unary {("and" | "&&") unary}
 //	unary    = ("not" | "!") unary | "(" or ")" | function "(" operand "," literals ")" | test
-//	test     = term op term [op term] | operand ["not"] "in" list | operand "like" string | operand "is" ["not"] "null"
+//	test     = term op term [op term] | operand ["not"] "in" list | operand "like" string
+//	         | operand "is" ["not"] "null"
 //	term     = literal | operand | "array_length" "(" operand ")"
 //	operand  = name {"[" (string | integer) "]"}
 type parser struct {
@@ -57,7 +58,8 @@ func parse(f *Filter, source string, dialect Dialect) (n node, err error) {
 }
 
 func (p *parser) refuse(format string, args ...any) {
-	panic(refusal{fault.Unsupported.Errorf("the filter cannot be evaluated on storage: %s", fmt.Sprintf(format, args...))})
+	why := fmt.Sprintf(format, args...)
+	panic(refusal{fault.Unsupported.Errorf("the filter cannot be evaluated on storage: %s", why)})
 }
 
 func (p *parser) unexpected() {
@@ -185,7 +187,9 @@ func (p *parser) test() node {
 	}
 	secondOp := p.comparison()
 	last := p.term()
-	if op[0] != secondOp[0] || op[0] != '<' && op[0] != '>' || left.isOperand() || last.isOperand() || !right.isOperand() {
+	oneDirection := op[0] == secondOp[0] && (op[0] == '<' || op[0] == '>')
+	betweenLiterals := !left.isOperand() && right.isOperand() && !last.isOperand()
+	if !oneDirection || !betweenLiterals {
 		p.refuse("a chain of comparisons must be a range, such as 1 < x <= 5")
 	}
 	if right.mayBeMissing() && left.literal.kind != last.literal.kind {
@@ -235,7 +239,8 @@ func (p *parser) operand() operand {
 		o.field, o.path = p.collection.Meta(), []string{name}
 	}
 	if o.field == nil {
-		panic(refusal{fault.NotFound.Errorf("the filter names %q, which is not a field of collection %q", name, p.collection.Name)})
+		panic(refusal{fault.NotFound.Errorf("the filter names %q, which is not a field of collection %q",
+			name, p.collection.Name)})
 	}
 	if _, err := p.collection.Column(o.field.Name); err != nil {
 		panic(refusal{err})
@@ -250,11 +255,13 @@ func (p *parser) operand() operand {
 
 func (p *parser) step(o operand) string {
 	t := p.token
-	index := t.kind == number && len(t.text) < 10 && strings.Trim(t.text, "0123456789") == "" && (t.text == "0" || t.text[0] != '0')
+	digits := t.kind == number && strings.Trim(t.text, "0123456789") == ""
+	index := digits && len(t.text) < 10 && (t.text == "0" || t.text[0] != '0')
+	key := t.kind == quoted && len(t.text) > 2 && !strings.ContainsAny(t.text[1:len(t.text)-1], `\"'[]`)
 	switch {
 	case index && (o.field.Type == schema.JSON || o.field.Type == schema.Array && len(o.path) == 0):
 		return p.advance().text
-	case t.kind == quoted && o.field.Type == schema.JSON && len(t.text) > 2 && !strings.ContainsAny(t.text[1:len(t.text)-1], `\"'[]`):
+	case key && o.field.Type == schema.JSON:
 		p.advance()
 		return t.text[1 : len(t.text)-1]
 	}

@@ -26,7 +26,8 @@ func (o operand) typeOf() schema.Type {
 
 func (p *parser) checkNegation(o operand, negated bool) {
 	if negated && o.mayBeMissing() && !p.MissingIsFalse {
-		p.refuse("it negates a test of a path or index in %q, whose result for a missing value differs between Milvus releases", o.field.Name)
+		p.refuse("it negates a test of a path or index in %q, "+
+			"whose result for a missing value differs between Milvus releases", o.field.Name)
 	}
 }
 
@@ -178,7 +179,10 @@ func (p *parser) contains(o operand, values []value, all bool) node {
 		each(o, func(v value) bool {
 			elements = elementsOf(elements[:0], v)
 			// In JSON an integer is found only as an integer, while 1.0 finds 1.
-			elements = slices.DeleteFunc(elements, func(e value) bool { return !wanted.has(e) || e.kind == float && values[0].kind == integer })
+			elements = slices.DeleteFunc(elements, func(e value) bool {
+				floatForInteger := e.kind == float && values[0].kind == integer
+				return !wanted.has(e) || floatForInteger
+			})
 			if !all || len(elements) < len(wanted) {
 				return !all && len(elements) > 0
 			}

@@ -70,7 +70,8 @@ func (f *Filter) columnPredicate(p *protocol.Predicate) (node, error) {
 			return orders[order+1]
 		}), nil
 	}
-	return nil, fault.Invalid.Errorf(`"where" has no op %q that takes %d values of column %q`, p.Op, len(values), p.Column)
+	return nil, fault.Invalid.Errorf(`"where" has no op %q that takes %d values of column %q`,
+		p.Op, len(values), p.Column)
 }
 
 func milvusOperator(op string) string {
@@ -101,11 +102,14 @@ func literalsOf(field *schema.Field, raw []any) ([]value, error) {
 		}
 		if values[i].kind != want {
 			shown, _ := json.Marshal(item)
-			return nil, fault.Invalid.Errorf(`"where" cannot compare column %q, a %s, with %.80s`, field.Name, field.Type, shown)
+			return nil, fault.Invalid.Errorf(`"where" cannot compare column %q, a %s, with %.80s`,
+				field.Name, field.Type, shown)
 		}
 	}
 	return values, nil
 }
+
+func needsEscape(r rune) bool { return r < ' ' || r > '~' || r == '\\' || r == '"' }
 
 // Narrow returns a Milvus expression that every row which passes a valid predicate also passes, or "".
 // It covers only what all Milvus servers agree on, and spares the query path from fetching the other rows.
@@ -123,13 +127,14 @@ func Narrow(c *schema.Collection, p *protocol.Predicate) string {
 		return strings.Join(parts, " and ")
 	}
 	field := c.Field(p.Column)
-	if field == nil || field.Type != schema.Int64 && field.Type != schema.VarChar || keywords[strings.ToLower(field.Name)] {
+	keyLike := field != nil && (field.Type == schema.Int64 || field.Type == schema.VarChar)
+	if !keyLike || keywords[strings.ToLower(field.Name)] {
 		return ""
 	}
 	values, _ := literalsOf(field, p.Values)
 	literals := make([]string, len(values))
 	for i, v := range values {
-		if v.integer == math.MinInt64 || strings.ContainsFunc(v.text, func(r rune) bool { return r < ' ' || r > '~' || r == '\\' || r == '"' }) {
+		if v.integer == math.MinInt64 || strings.ContainsFunc(v.text, needsEscape) {
 			return ""
 		}
 		if literals[i] = strconv.FormatInt(v.integer, 10); v.kind == text {

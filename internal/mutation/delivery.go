@@ -57,8 +57,10 @@ func (d *delivery) deliver() error {
 		}
 		if doubt && d.call == Insert {
 			if d.AutoID {
-				return fault.Precondition.Errorf("Milvus did not confirm an insert of %d rows into collection %q, and they cannot be sent again: "+
-					"the collection has auto ID, so any that did arrive would be stored twice (%w)", d.rows, d.Collection, err)
+				return fault.Precondition.Errorf("Milvus did not confirm an insert of %d rows into collection %q, "+
+					"and they cannot be sent again: "+
+					"the collection has auto ID, so any that did arrive would be stored twice (%w)",
+					d.rows, d.Collection, err)
 			}
 			d.call = Upsert
 		}
@@ -88,21 +90,25 @@ func (d *delivery) try() (left bool, err error) {
 		call = Insert
 	}
 	a, reply := &attempt{database: d.Database, body: d.body}, &milvuspb.MutationResult{}
-	if err := d.Milvus.Conn().Invoke(ctx, "/milvus.proto.milvus.MilvusService/"+string(call), a, reply, grpc.ForceCodecV2(a)); err != nil {
+	method := "/milvus.proto.milvus.MilvusService/" + string(call)
+	if err := d.Milvus.Conn().Invoke(ctx, method, a, reply, grpc.ForceCodecV2(a)); err != nil {
 		return a.left, err
 	}
 	// A delete counts only the keys that some servers find.
 	stored := max(reply.GetInsertCnt(), reply.GetUpsertCnt())
 	if len(reply.GetErrIndex()) > 0 || d.call != Delete && stored != int64(d.rows) {
-		return true, fault.DataLoss.Errorf("Milvus answered an %s of %d rows with success, but counted %d stored and %d failed", d.call, d.rows, stored, len(reply.GetErrIndex()))
+		return true, fault.DataLoss.Errorf(
+			"Milvus answered an %s of %d rows with success, but counted %d stored and %d failed",
+			d.call, d.rows, stored, len(reply.GetErrIndex()))
 	}
 	return true, nil
 }
 
 // mayHaveWritten is true unless Milvus turned the whole request away. It writes each shard apart.
 func mayHaveWritten(err error) bool {
-	return !fault.Is(err, fault.Invalid, fault.NotFound, fault.Denied, fault.Unauthenticated, fault.Unsupported, fault.Exhausted) &&
-		!milvusrpc.HasCode(err, codeNotReady, codeTooManyRequests)
+	refused := fault.Is(err,
+		fault.Invalid, fault.NotFound, fault.Denied, fault.Unauthenticated, fault.Unsupported, fault.Exhausted)
+	return !refused && !milvusrpc.HasCode(err, codeNotReady, codeTooManyRequests)
 }
 
 // diagnose names trouble that is no fault of the request, and says how long it may take to pass.

@@ -90,7 +90,8 @@ func (s *Sender) Send(b *convert.Batch) error {
 	}
 	r.rows = b.Rows()
 	if size := b.Size(); size > convert.MaxSize {
-		return fault.Invalid.Errorf("a row takes about %d bytes, which is more than Milvus takes in one request", size/r.rows)
+		return fault.Invalid.Errorf("a row takes about %d bytes, which is more than Milvus takes in one request",
+			size/r.rows)
 	}
 	s.makeRoom(r)
 	s.flights = append(s.flights, r)
@@ -146,14 +147,20 @@ func (r *request) sharesKey(other *request) bool {
 
 // encode leaves r with no body if it fails.
 func (s *Sender) encode(r *request, b *convert.Batch) {
-	var head proto.Message = &milvuspb.InsertRequest{DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition}
+	var head proto.Message = &milvuspb.InsertRequest{
+		DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition,
+	}
 	if s.Call == Delete {
 		expression := b.KeyExpression()
 		if at := strings.IndexByte(expression, '\\'); at >= 0 && s.MisreadsEscapes {
-			s.stop(fault.Unsupported.Errorf("Milvus Lite 2.4 cannot delete a key with a line break, a double quote or a backslash, as at %.40s", expression[max(at-20, 0):]))
+			s.stop(fault.Unsupported.Errorf(
+				"Milvus Lite 2.4 cannot delete a key with a line break, a double quote or a backslash, as at %.40s",
+				expression[max(at-20, 0):]))
 			return
 		}
-		head = &milvuspb.DeleteRequest{DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition, Expr: expression}
+		head = &milvuspb.DeleteRequest{
+			DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition, Expr: expression,
+		}
 	}
 	wire, err := proto.Marshal(head)
 	switch {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -95,7 +94,8 @@ func TestTrouble(t *testing.T) {
 	refusal := func(code int32, reason string) answer {
 		return answer{reply: &milvuspb.MutationResult{Status: &commonpb.Status{Code: code, Reason: reason}}}
 	}
-	lost, brief := answer{err: status.Error(codes.Unavailable, "cut")}, Patience{time.Millisecond, time.Millisecond, time.Millisecond}
+	lost := answer{err: status.Error(codes.Unavailable, "cut")}
+	brief := Patience{time.Millisecond, time.Millisecond, time.Millisecond}
 	limit, memoryQuota := refusal(8, "rate limit"), refusal(9, "memory quota exceeded")
 	for name, c := range map[string]struct {
 		config  Config
@@ -105,22 +105,64 @@ func TestTrouble(t *testing.T) {
 		kind    fault.Kind
 		says    string
 	}{
-		"a passing rate limit":  {answers: []answer{limit}, calls: []Call{Insert, Insert}, want: Outcome{Rows: 2}},
-		"passing protection":    {answers: []answer{memoryQuota, refusal(9, "time tick long delay")}, calls: []Call{Insert, Insert, Insert}, want: Outcome{Rows: 2}},
-		"not ready, on auto ID": {config: Config{AutoID: true}, answers: []answer{refusal(1, "starting")}, calls: []Call{Insert, Insert}, want: Outcome{Rows: 2}},
-		"a lost reply":          {answers: []answer{lost, limit}, calls: []Call{Insert, Upsert, Upsert}, want: Outcome{Rows: 2, Resent: true}},
-		"a lost reply, on auto ID": {config: Config{AutoID: true}, answers: []answer{lost}, calls: []Call{Insert},
-			want: Outcome{InDoubt: 2}, kind: fault.Precondition, says: "auto ID"},
-		"a lasting rate limit": {config: Config{Patience: brief}, answers: []answer{limit, limit}, calls: []Call{Insert, Insert}, kind: fault.Exhausted, says: "rate limit (quotaAndLimits.dml"},
-		"lasting protection":   {config: Config{Patience: brief}, answers: []answer{memoryQuota, memoryQuota}, calls: []Call{Insert, Insert}, kind: fault.Exhausted, says: "memory quota held up"},
-		"a lasting outage": {config: Config{Patience: brief}, answers: []answer{lost, lost}, calls: []Call{Insert, Upsert},
-			want: Outcome{InDoubt: 2, Resent: true}, kind: fault.Unavailable, says: "outage"},
-		"troubles that take turns": {config: Config{Patience: brief}, answers: []answer{limit, memoryQuota, limit}, calls: []Call{Insert, Insert, Insert}, kind: fault.Exhausted, says: "rate limit"},
-		"a full disk":              {answers: []answer{refusal(9, "disk quota exceeded")}, calls: []Call{Insert}, kind: fault.Exhausted, says: "disk quota"},
-		"a denial":                 {answers: []answer{refusal(9, "disabled by the administrator")}, calls: []Call{Insert}, kind: fault.Exhausted, says: "limitWriting"},
-		"a bad request":            {answers: []answer{refusal(1100, "no such field")}, calls: []Call{Insert}, kind: fault.Invalid, says: "no such field"},
-		"a short count": {answers: []answer{{reply: &milvuspb.MutationResult{InsertCnt: 1}}}, calls: []Call{Insert},
-			want: Outcome{InDoubt: 2}, kind: fault.DataLoss, says: "counted 1 stored"},
+		"a passing rate limit": {
+			answers: []answer{limit}, calls: []Call{Insert, Insert},
+			want: Outcome{Rows: 2},
+		},
+		"passing protection": {
+			answers: []answer{memoryQuota, refusal(9, "time tick long delay")}, calls: []Call{Insert, Insert, Insert},
+			want: Outcome{Rows: 2},
+		},
+		"not ready, on auto ID": {
+			config:  Config{AutoID: true},
+			answers: []answer{refusal(1, "starting")}, calls: []Call{Insert, Insert},
+			want: Outcome{Rows: 2},
+		},
+		"a lost reply": {
+			answers: []answer{lost, limit}, calls: []Call{Insert, Upsert, Upsert},
+			want: Outcome{Rows: 2, Resent: true},
+		},
+		"a lost reply, on auto ID": {
+			config:  Config{AutoID: true},
+			answers: []answer{lost}, calls: []Call{Insert},
+			want: Outcome{InDoubt: 2}, kind: fault.Precondition, says: "auto ID",
+		},
+		"a lasting rate limit": {
+			config:  Config{Patience: brief},
+			answers: []answer{limit, limit}, calls: []Call{Insert, Insert},
+			kind: fault.Exhausted, says: "rate limit (quotaAndLimits.dml",
+		},
+		"lasting protection": {
+			config:  Config{Patience: brief},
+			answers: []answer{memoryQuota, memoryQuota}, calls: []Call{Insert, Insert},
+			kind: fault.Exhausted, says: "memory quota held up",
+		},
+		"a lasting outage": {
+			config:  Config{Patience: brief},
+			answers: []answer{lost, lost}, calls: []Call{Insert, Upsert},
+			want: Outcome{InDoubt: 2, Resent: true}, kind: fault.Unavailable, says: "outage",
+		},
+		"troubles that take turns": {
+			config:  Config{Patience: brief},
+			answers: []answer{limit, memoryQuota, limit}, calls: []Call{Insert, Insert, Insert},
+			kind: fault.Exhausted, says: "rate limit",
+		},
+		"a full disk": {
+			answers: []answer{refusal(9, "disk quota exceeded")}, calls: []Call{Insert},
+			kind: fault.Exhausted, says: "disk quota",
+		},
+		"a denial": {
+			answers: []answer{refusal(9, "disabled by the administrator")}, calls: []Call{Insert},
+			kind: fault.Exhausted, says: "limitWriting",
+		},
+		"a bad request": {
+			answers: []answer{refusal(1100, "no such field")}, calls: []Call{Insert},
+			kind: fault.Invalid, says: "no such field",
+		},
+		"a short count": {
+			answers: []answer{{reply: &milvuspb.MutationResult{InsertCnt: 1}}}, calls: []Call{Insert},
+			want: Outcome{InDoubt: 2}, kind: fault.DataLoss, says: "counted 1 stored",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -134,7 +176,11 @@ func TestTrouble(t *testing.T) {
 				c.config.Patience = DefaultPatience
 			}
 			got, err := m.send(t, c.config, []int64{1, 2})
-			if got != c.want || !slices.Equal(m.calls, c.calls) || (err == nil) != (c.says == "") || err != nil && (!fault.Is(err, c.kind) || !strings.Contains(err.Error(), c.says)) {
+			endsAsWanted := err == nil
+			if c.says != "" {
+				endsAsWanted = fault.Is(err, c.kind) && check.Mentions(err, c.says)
+			}
+			if got != c.want || !slices.Equal(m.calls, c.calls) || !endsAsWanted {
 				t.Fatalf("got %+v after calls %v, and error %v", got, m.calls, err)
 			}
 		})
@@ -180,7 +226,8 @@ func TestAFailureStopsTheStream(t *testing.T) {
 		return nil, nil
 	}}
 	got, err := m.send(t, Config{Call: Upsert}, slices.Repeat([][]int64{{1}}, 10)...)
-	if !fault.Is(err, fault.Denied) || errors.Is(err, context.Canceled) || got != (Outcome{Rows: 2}) || len(m.calls) != 3 {
+	denied := fault.Is(err, fault.Denied) && !errors.Is(err, context.Canceled)
+	if !denied || got != (Outcome{Rows: 2}) || len(m.calls) != 3 {
 		t.Fatal(got, m.calls, err)
 	}
 }

@@ -124,7 +124,8 @@ func (t *Target) Normalize() error {
 // checkName is looser than any Milvus. It keeps out what could not travel in a header or be shown in a log.
 func checkName(what, name string) error {
 	if len(name) > 255 || strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return fault.Invalid.Errorf("%.80q is not a valid %s name: Milvus takes up to 255 letters, digits and underscores", name, what)
+		return fault.Invalid.Errorf(
+			"%.80q is not a valid %s name: Milvus takes up to 255 letters, digits and underscores", name, what)
 	}
 	return nil
 }

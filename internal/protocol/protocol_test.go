@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 )
 
@@ -27,7 +28,7 @@ var badReads = map[string]string{
 
 func TestBadCommandsAreRefusedByName(t *testing.T) {
 	for text, mention := range badReads {
-		if err := Parse([]byte(text), &Read{}); !fault.Is(err, fault.Invalid) || !strings.Contains(err.Error(), mention) {
+		if err := Parse([]byte(text), &Read{}); !fault.Is(err, fault.Invalid) || !check.Mentions(err, mention) {
 			t.Errorf("%.80s gives %v, which should mention %s", text, err, mention)
 		}
 	}
@@ -41,7 +42,8 @@ func FuzzCommand(f *testing.F) {
 	for text := range badReads {
 		f.Add([]byte(text))
 	}
-	f.Add([]byte(`{"collection": "c", "columns": [], "limit": 0, "where": {"op": "=", "column": "id", "values": [9007199254740993]}}`))
+	f.Add([]byte(`{"collection": "c", "columns": [], "limit": 0, ` +
+		`"where": {"op": "=", "column": "id", "values": [9007199254740993]}}`))
 	f.Add([]byte(`{"collection": "c", "mode": "upsert", "create": {"primary_key": "id", "vectors": {"vec": 8}}}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		for _, pair := range [][2]Message{{&Read{}, &Read{}}, {&Write{}, &Write{}}, {&Import{}, &Import{}}} {

@@ -106,5 +106,9 @@ type Import struct {
 
 // Normalize implements Message.
 func (i *Import) Normalize() error {
-	return errors.Join(i.Target.Normalize(), i.Locate.Normalize(), oneOf("format", &i.Format, "parquet", "mjson", "json"))
+	return errors.Join(
+		i.Target.Normalize(),
+		i.Locate.Normalize(),
+		oneOf("format", &i.Format, "parquet", "mjson", "json"),
+	)
 }

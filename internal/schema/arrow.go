@@ -30,7 +30,12 @@ func (f *Field) ArrowField(raw bool) arrow.Field {
 }
 
 func (f *Field) arrowField(raw bool, metadata map[string]string) arrow.Field {
-	return arrow.Field{Name: f.Name, Type: f.ArrowType(raw), Nullable: f.Nullable, Metadata: arrow.MetadataFrom(metadata)}
+	return arrow.Field{
+		Name:     f.Name,
+		Type:     f.ArrowType(raw),
+		Nullable: f.Nullable,
+		Metadata: arrow.MetadataFrom(metadata),
+	}
 }
 
 // ArrowSchema is the schema of a read of these fields.

@@ -134,7 +134,9 @@ func (c *Collection) IsBM25Output(f *Field) bool {
 func (c *Collection) Column(name string) (*Field, error) {
 	if f := c.Field(name); f != nil {
 		if c.IsBM25Output(f) {
-			return nil, fault.Invalid.Errorf("column %q of collection %q is the output of a BM25 function, which Milvus does not give out", name, c.Name)
+			return nil, fault.Invalid.Errorf(
+				"column %q of collection %q is the output of a BM25 function, which Milvus does not give out",
+				name, c.Name)
 		}
 		return f, f.Supported()
 	}
@@ -143,7 +145,8 @@ func (c *Collection) Column(name string) (*Field, error) {
 			return f, nil
 		}
 	}
-	return nil, fault.NotFound.Errorf("collection %q has no column %q; it has %s", c.Name, name, strings.Join(c.readable(), ", "))
+	return nil, fault.NotFound.Errorf("collection %q has no column %q; it has %s",
+		c.Name, name, strings.Join(c.readable(), ", "))
 }
 
 func (c *Collection) readable() []string {

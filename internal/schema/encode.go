@@ -14,7 +14,8 @@ func (c *Collection) MarshalJSON() ([]byte, error) {
 		s.Fields = append(s.Fields, meta.proto())
 	}
 	return json.Marshal(toWire(&milvuspb.DescribeCollectionResponse{
-		Schema: s, CollectionID: c.ID, DbName: c.Database, ShardsNum: int32(c.Shards), NumPartitions: int64(c.KeyPartitions),
+		Schema: s, CollectionID: c.ID, DbName: c.Database,
+		ShardsNum: int32(c.Shards), NumPartitions: int64(c.KeyPartitions),
 		ConsistencyLevel: c.Consistency, Properties: Pairs(c.Properties),
 	}))
 }

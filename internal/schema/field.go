@@ -75,13 +75,16 @@ func (f *Field) Element() *Field {
 // Supported refuses a field whose type is unknown, or whose dimension is impossible.
 func (f *Field) Supported() error {
 	if _, ok := typeTable[f.Type]; !ok {
-		return fault.Unsupported.Errorf("field %q has Milvus data type %s, which this version of milvus-flight does not know", f.Name, typeName(f.Type))
+		return fault.Unsupported.Errorf(
+			"field %q has Milvus data type %s, which this version of milvus-flight does not know",
+			f.Name, typeName(f.Type))
 	}
 	switch {
 	case f.Type == Array || f.Type == ArrayOfVector:
 		scalar := f.ElementType >= Bool && f.ElementType <= VarChar
 		if f.Type == Array && !scalar || f.Type == ArrayOfVector && !IsDense(f.ElementType) {
-			return fault.Unsupported.Errorf("field %q is an %s of %s, which is not supported", f.Name, f.Type, typeName(f.ElementType))
+			return fault.Unsupported.Errorf("field %q is an %s of %s, which is not supported",
+				f.Name, f.Type, typeName(f.ElementType))
 		}
 		return f.Element().Supported()
 	case IsDense(f.Type) && (f.Dim <= 0 || f.Dim > maxDim || f.Type == BinaryVector && f.Dim%8 != 0):
@@ -188,7 +191,9 @@ func (f *Field) proto() *schemapb.FieldSchema {
 }
 
 func (f *Field) structProto() *schemapb.StructArrayFieldSchema {
-	p := &schemapb.StructArrayFieldSchema{FieldID: f.ID, Name: f.Name, Description: f.Description, TypeParams: f.typeParams()}
+	p := &schemapb.StructArrayFieldSchema{
+		FieldID: f.ID, Name: f.Name, Description: f.Description, TypeParams: f.typeParams(),
+	}
 	for _, sub := range f.Fields {
 		p.Fields = append(p.Fields, sub.proto())
 	}

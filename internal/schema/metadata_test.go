@@ -11,14 +11,18 @@ import (
 )
 
 func example() *Collection {
+	one := &schemapb.ValueField{Data: &schemapb.ValueField_IntData{IntData: 1}}
+	mapped := map[string]string{"mmap.enabled": "true"}
+	clip := []*Field{{Name: "v", Type: ArrayOfVector, ElementType: FloatVector, Dim: 2}}
 	return &Collection{
-		Description: "all of it", Shards: 2, KeyPartitions: 8, Consistency: commonpb.ConsistencyLevel_Bounded, Properties: map[string]string{"collection.ttl.seconds": "60"},
+		Description: "all of it", Shards: 2, KeyPartitions: 8, Consistency: commonpb.ConsistencyLevel_Bounded,
+		Properties: map[string]string{"collection.ttl.seconds": "60"},
 		Fields: []*Field{
 			{Name: "id", Type: VarChar, MaxLength: 36, PrimaryKey: true, AutoID: true},
 			{Name: "tenant", Type: Int64, PartitionKey: true, ClusteringKey: true, Description: "whose"},
-			{Name: "rank", Type: Int16, Nullable: true, Default: &schemapb.ValueField{Data: &schemapb.ValueField_IntData{IntData: 1}}},
-			{Name: "tags", Type: Array, ElementType: VarChar, MaxLength: 9, MaxCapacity: 4, Params: map[string]string{"mmap.enabled": "true"}},
-			{Name: "clips", Type: StructArray, Fields: []*Field{{Name: "v", Type: ArrayOfVector, ElementType: FloatVector, Dim: 2}}},
+			{Name: "rank", Type: Int16, Nullable: true, Default: one},
+			{Name: "tags", Type: Array, ElementType: VarChar, MaxLength: 9, MaxCapacity: 4, Params: mapped},
+			{Name: "clips", Type: StructArray, Fields: clip},
 			{Name: MetaName, Type: JSON, Dynamic: true},
 		},
 	}
@@ -27,11 +31,15 @@ func example() *Collection {
 // stored is field metadata as users' exports hold it. It must go on meaning example(): add to it, and change nothing.
 const stored = `[
  {"milvus.type": "VarChar", "milvus.max_length": "36", "milvus.primary_key": "true", "milvus.auto_id": "true",
-  "milvus.collection": "{\"description\":\"all of it\",\"shards\":2,\"partitions\":8,\"consistency\":\"Bounded\",\"properties\":{\"collection.ttl.seconds\":\"60\"}}"},
- {"milvus.type": "Int64", "milvus.partition_key": "true", "milvus.clustering_key": "true", "milvus.description": "whose"},
+  "milvus.collection": "{\"description\":\"all of it\",\"shards\":2,\"partitions\":8,` +
+	`\"consistency\":\"Bounded\",\"properties\":{\"collection.ttl.seconds\":\"60\"}}"},
+ {"milvus.type": "Int64", "milvus.partition_key": "true", "milvus.clustering_key": "true", 
+"milvus.description": "whose"},
  {"milvus.type": "Int16", "milvus.nullable": "true", "milvus.default": "EAE="},
- {"milvus.type": "Array", "milvus.element_type": "VarChar", "milvus.max_length": "9", "milvus.max_capacity": "4", "milvus.params": "{\"mmap.enabled\":\"true\"}"},
- {"milvus.type": "ArrayOfStruct", "milvus.fields": "[{\"milvus.dim\":\"2\",\"milvus.element_type\":\"FloatVector\",\"milvus.type\":\"ArrayOfVector\",\"name\":\"v\"}]"},
+ {"milvus.type": "Array", "milvus.element_type": "VarChar", "milvus.max_length": "9", "milvus.max_capacity": "4", 
+"milvus.params": "{\"mmap.enabled\":\"true\"}"},
+ {"milvus.type": "ArrayOfStruct", "milvus.fields": "[{\"milvus.dim\":\"2\",\"milvus.element_type\":\"FloatVector\",` +
+	`\"milvus.type\":\"ArrayOfVector\",\"name\":\"v\"}]"},
  {"milvus.type": "JSON", "milvus.dynamic": "true"}]`
 
 func sameCollection(t *testing.T, got, want *Collection) {

@@ -30,7 +30,8 @@ func (f *failing) Open(_ context.Context, _ string, offset, length int64) (io.Re
 	case "missing":
 		return nil, fault.NotFound.Errorf("missing")
 	case "cut":
-		return io.NopCloser(io.MultiReader(strings.NewReader(rest[:1]), iotest.ErrReader(fault.Unavailable.Errorf("cut")))), nil
+		cut := iotest.ErrReader(fault.Unavailable.Errorf("cut"))
+		return io.NopCloser(io.MultiReader(strings.NewReader(rest[:1]), cut)), nil
 	}
 	return io.NopCloser(strings.NewReader(rest)), nil
 }
@@ -44,7 +45,8 @@ func TestRetriesResumeWhereTheBodyStopped(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			got := make([]byte, 8)
-			if err := ReadAt(t.Context(), WithRetries(&failing{faults: strings.Fields(faults)}, Retries{Attempts: 3}), "key", got, 1); err != nil {
+			retrying := WithRetries(&failing{faults: strings.Fields(faults)}, Retries{Attempts: 3})
+			if err := ReadAt(t.Context(), retrying, "key", got, 1); err != nil {
 				got = []byte(err.Error())
 			}
 			if !strings.HasSuffix(string(got), want) {

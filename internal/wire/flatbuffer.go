@@ -2,7 +2,8 @@ package wire
 
 import "encoding/binary"
 
-// table reads a flatbuffers table of Arrow's Message.fbs or Schema.fbs, whose generated readers arrow-go keeps to itself.
+// table reads a flatbuffers table of Arrow's Message.fbs or Schema.fbs,
+// whose generated readers arrow-go keeps to itself.
 // An offset that leads outside the message panics, and the Decoder turns that into an error.
 type table struct {
 	buf []byte

@@ -39,7 +39,9 @@ type badBatch struct{ error }
 func newLoader(d *Decoder, batch table, body *memory.Buffer, alloc memory.Allocator) *loader {
 	l := &loader{
 		Decoder: d, alloc: alloc, body: body, rows: batch.int64Field(batchRows),
-		nodes: batch.vector(batchNodes, 16), buffers: batch.vector(batchBuffers, 16), variadics: batch.vector(batchVariadics, 8),
+		nodes:     batch.vector(batchNodes, 16),
+		buffers:   batch.vector(batchBuffers, 16),
+		variadics: batch.vector(batchVariadics, 8),
 	}
 	if compression, ok := batch.child(batchCompression); ok {
 		l.compressed, l.codec = true, compression.byteField(0)
@@ -91,7 +93,8 @@ func (l *loader) buffer(size int64) *memory.Buffer {
 }
 
 var zstdDecoder = sync.OnceValue(func() *zstd.Decoder {
-	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true)) // the options are valid
+	// The options are valid.
+	decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0), zstd.WithDecodeAllCapLimit(true))
 	return decoder
 })
 
@@ -105,7 +108,8 @@ func (l *loader) decompress(stored *memory.Buffer) (plain *memory.Buffer) {
 	}
 	require(size >= 0 && l.codec <= 1, "a compressed buffer has a negative length or an unknown codec")
 	if size > int64(MaxMessageBytes-l.decompressed) {
-		panic(badBatch{fault.Exhausted.Errorf("the batch has more than %d MiB once it is decompressed", MaxMessageBytes>>20)})
+		panic(badBatch{fault.Exhausted.Errorf("the batch has more than %d MiB once it is decompressed",
+			MaxMessageBytes>>20)})
 	}
 	before := l.decompressed
 	if l.decompressed += int(size); l.Inflating != nil && before <= modestBytes && l.decompressed > modestBytes {
@@ -156,7 +160,8 @@ func (l *loader) array(t arrow.DataType, shape fieldShape) arrow.ArrayData {
 		buffers = append(buffers, offsets, l.buffer(end))
 	case *arrow.FixedSizeListType:
 		children = append(children, l.array(layout.Elem(), shape.children[0]))
-		require(layout.Len() > 0 && int64(children[0].Len()) >= length*int64(layout.Len()), "its fixed-size lists lack elements")
+		filled := layout.Len() > 0 && int64(children[0].Len()) >= length*int64(layout.Len())
+		require(filled, "its fixed-size lists lack elements")
 	case arrow.ListLikeType:
 		offsets, end := l.offsets(length, layout.Layout().Buffers[1].ByteWidth)
 		buffers, children = append(buffers, offsets), append(children, l.array(layout.Elem(), shape.children[0]))
@@ -215,13 +220,17 @@ func (l *loader) views(length int64, valid *memory.Buffer) []*memory.Buffer {
 			clear(view) // a null's view may be anything
 		}
 		if size, index, offset := int(view[0]), int(view[2]), int(view[3]); size < 0 || size > inlineBytes {
-			require(size > 0 && index >= 0 && index < len(buffers)-1 && offset >= 0 && offset+size <= buffers[index+1].Len(), "a view lies outside its buffers")
+			hasBuffer := index >= 0 && index < len(buffers)-1
+			inside := hasBuffer && offset >= 0 && offset+size <= buffers[index+1].Len()
+			require(size > 0 && inside, "a view lies outside its buffers")
 		}
 	}
 	return buffers
 }
 
-func (l *loader) indexes(t arrow.DataType, layout *arrow.DictionaryType, id, length int64, valid *memory.Buffer, nulls int) arrow.ArrayData {
+func (l *loader) indexes(
+	t arrow.DataType, layout *arrow.DictionaryType, id, length int64, valid *memory.Buffer, nulls int,
+) arrow.ArrayData {
 	width := layout.IndexType.(arrow.FixedWidthDataType).BitWidth() / 8
 	indexes, values := l.buffer(length*int64(width)), l.dictionaries[id]
 	if values == nil && int64(nulls) == length {
@@ -242,5 +251,6 @@ func (l *loader) indexes(t arrow.DataType, layout *arrow.DictionaryType, id, len
 		copy(index[:], slot)
 		require(binary.LittleEndian.Uint64(index[:]) < limit, "an index lies outside its dictionary")
 	}
-	return l.own(array.NewDataWithDictionary(t, int(length), []*memory.Buffer{valid, indexes}, nulls, 0, values.Data().(*array.Data)))
+	buffers := []*memory.Buffer{valid, indexes}
+	return l.own(array.NewDataWithDictionary(t, int(length), buffers, nulls, 0, values.Data().(*array.Data)))
 }

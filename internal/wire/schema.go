@@ -50,7 +50,8 @@ func (w *schemaWalk) shapes(parent table, slot, depth int) (shapes []fieldShape)
 		case depth > MaxDepth:
 			w.fail(fault.Exhausted.Errorf("the schema is nested more than %d deep", MaxDepth))
 		case refusedKinds[kind] != "":
-			w.fail(fault.Invalid.Errorf("column %.80q has a %s type, which is not supported: cast it to a plain type", name, refusedKinds[kind]))
+			w.fail(fault.Invalid.Errorf("column %.80q has a %s type, which is not supported: cast it to a plain type",
+				name, refusedKinds[kind]))
 		}
 		w.addText(len(name))
 		w.metadata(field, fieldMetadata)

@@ -13,7 +13,8 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// smallBytes is the most that is copied instead of shared. gRPC does not say when it is done with a buffer of 1 KiB or less.
+// smallBytes is the most that is copied instead of shared.
+// gRPC does not say when it is done with a buffer of 1 KiB or less.
 const smallBytes = 2 << 10
 
 // Stream is the sending side of a gRPC stream that uses Codec.

@@ -17,7 +17,9 @@ const sliceBytes = 3900 << 10 // within one request to Milvus
 func CheckSendable(s *arrow.Schema) error {
 	for _, f := range s.Fields() {
 		if !sendable(f.Type) {
-			return fault.Invalid.Errorf("column %q has type %s, which Arrow's Go library does not send correctly: cast it to a plain type", f.Name, f.Type)
+			return fault.Invalid.Errorf(
+				"column %q has type %s, which Arrow's Go library does not send correctly: cast it to a plain type",
+				f.Name, f.Type)
 		}
 	}
 	return nil

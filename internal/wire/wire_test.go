@@ -23,7 +23,8 @@ func recordOf(t testing.TB, alloc memory.Allocator, columnType arrow.DataType, v
 	a, _, err := array.FromJSON(alloc, columnType, strings.NewReader(values))
 	check.OK(t, err)
 	defer a.Release()
-	record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: columnType, Nullable: true}}, nil), []arrow.Array{a}, -1)
+	columns := arrow.NewSchema([]arrow.Field{{Name: "c", Type: columnType, Nullable: true}}, nil)
+	record := array.NewRecord(columns, []arrow.Array{a}, -1)
 	t.Cleanup(record.Release)
 	return record
 }
@@ -112,10 +113,12 @@ func textOf(record arrow.Record) (text string) {
 
 func TestEachSideAgreesWithArrowsOwn(t *testing.T) {
 	for _, record := range samples(t) {
-		for compression, options := range map[string][]ipc.Option{"none": nil, "lz4": {ipc.WithLZ4()}, "zstd": {ipc.WithZstd()}} {
+		compressions := map[string][]ipc.Option{"none": nil, "lz4": {ipc.WithLZ4()}, "zstd": {ipc.WithZstd()}}
+		for compression, options := range compressions {
 			messages := stockMessages(t, record, options...)
 			metadataOnly, _ := proto.Marshal(&flight.FlightData{AppMetadata: []byte("hello")})
-			if got, err := decode(t, append([][]byte{messages[0], metadataOnly}, messages[1:]...)...); err != nil || got != textOf(record) {
+			interrupted := append([][]byte{messages[0], metadataOnly}, messages[1:]...)
+			if got, err := decode(t, interrupted...); err != nil || got != textOf(record) {
 				t.Errorf("decoded %s as %s (%s): %v", textOf(record), got, compression, err)
 			}
 
@@ -137,8 +140,10 @@ func TestEachSideAgreesWithArrowsOwn(t *testing.T) {
 
 func TestOffsetsThatStartLateAreSentRight(t *testing.T) {
 	offsets := memory.NewBufferBytes(arrow.Int32Traits.CastToBytes([]int32{2, 3, 5}))
-	late := array.MakeFromData(array.NewData(arrow.BinaryTypes.String, 2, []*memory.Buffer{nil, offsets, memory.NewBufferBytes([]byte("..abc"))}, nil, 0, 0))
-	record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: late.DataType()}}, nil), []arrow.Array{late}, -1)
+	buffers := []*memory.Buffer{nil, offsets, memory.NewBufferBytes([]byte("..abc"))}
+	late := array.MakeFromData(array.NewData(arrow.BinaryTypes.String, 2, buffers, nil, 0, 0))
+	columns := arrow.NewSchema([]arrow.Field{{Name: "c", Type: late.DataType()}}, nil)
+	record := array.NewRecord(columns, []arrow.Array{late}, -1)
 	var p tape
 	sender := NewSender(&p, nil, record.Schema(), "")
 	check.OK(t, EachSlice(record, func(slice arrow.Record) error { _, err := sender.Send(slice); return err }))
@@ -161,7 +166,8 @@ func TestARecordLivesUntilItsBytesHaveLeft(t *testing.T) {
 		builder := array.NewInt64Builder(alloc)
 		builder.AppendEmptyValues(rows)
 		values := builder.NewArray()
-		record := array.NewRecord(arrow.NewSchema([]arrow.Field{{Name: "c", Type: values.DataType()}}, nil), []arrow.Array{values}, -1)
+		columns := arrow.NewSchema([]arrow.Field{{Name: "c", Type: values.DataType()}}, nil)
+		record := array.NewRecord(columns, []arrow.Array{values}, -1)
 		sender := NewSender(stream, nil, record.Schema(), "")
 		_, err := sender.Send(record)
 		check.OK(t, err)
@@ -179,9 +185,11 @@ func TestARecordLivesUntilItsBytesHaveLeft(t *testing.T) {
 
 func TestBadBatchesAreRefused(t *testing.T) {
 	alloc, le := check.Allocator(t), func(numbers ...int64) []byte { return arrow.Int64Traits.CastToBytes(numbers) }
-	floats, words := recordOf(t, alloc, arrow.PrimitiveTypes.Float64, `[1, 2, 3]`), recordOf(t, alloc, arrow.BinaryTypes.String, `["a", "bc", "d"]`)
+	floats := recordOf(t, alloc, arrow.PrimitiveTypes.Float64, `[1, 2, 3]`)
+	words := recordOf(t, alloc, arrow.BinaryTypes.String, `["a", "bc", "d"]`)
 	vectors := recordOf(t, alloc, arrow.FixedSizeListOf(2, arrow.PrimitiveTypes.Float32), `[[1, 2], [3, 4], [5, 6]]`)
-	indexed := recordOf(t, alloc, &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int64, ValueType: arrow.BinaryTypes.String}, `["a", "b", "b"]`)
+	dictionary := &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int64, ValueType: arrow.BinaryTypes.String}
+	indexed := recordOf(t, alloc, dictionary, `["a", "b", "b"]`)
 	for _, bad := range []struct {
 		record   arrow.Record
 		options  []ipc.Option
@@ -190,7 +198,10 @@ func TestBadBatchesAreRefused(t *testing.T) {
 	}{
 		{floats, nil, le(0, 24), le(0, 1<<44), "outside the message"},
 		{floats, nil, le(0, 24), le(0, 16), "too short"},
-		{floats, []ipc.Option{ipc.WithZstd()}, append(le(24), 0x28), append(le(1<<44), 0x28), "once it is decompressed"},
+		{
+			floats, []ipc.Option{ipc.WithZstd()},
+			append(le(24), 0x28), append(le(1<<44), 0x28), "once it is decompressed",
+		},
 		{vectors, nil, le(6, 0), le(4, 0), "lack elements"},
 		{words, nil, le(1<<32, 4<<32|3), le(9<<32, 4<<32|3), "do not ascend"},
 		{words, nil, le(1<<32, 4<<32|3), le(1<<32, 99<<32|3), "too short"},
@@ -199,7 +210,7 @@ func TestBadBatchesAreRefused(t *testing.T) {
 		messages := stockMessages(t, bad.record, bad.options...)
 		last := &messages[len(messages)-1]
 		*last = bytes.Replace(*last, bad.from, bad.to, 1)
-		if _, err := decode(t, messages...); err == nil || !strings.Contains(err.Error(), bad.mention) || !strings.Contains(err.Error(), `column "c"`) {
+		if _, err := decode(t, messages...); !check.Mentions(err, bad.mention) || !check.Mentions(err, `column "c"`) {
 			t.Errorf("want an error that names the column and says %q, got %v", bad.mention, err)
 		}
 	}
@@ -215,9 +226,12 @@ func TestSchemaLimits(t *testing.T) {
 		wide[i].Type = arrow.Null
 	}
 	for mention, fields := range map[string][]arrow.Field{
-		"nested more than": {{Type: deep}}, "more than 4096 fields": wide, "list view": {{Type: arrow.ListViewOf(arrow.Null)}},
+		"nested more than":      {{Type: deep}},
+		"more than 4096 fields": wide,
+		"list view":             {{Type: arrow.ListViewOf(arrow.Null)}},
 	} {
-		if _, err := ParseSchema(flight.SerializeSchema(arrow.NewSchema(fields, nil), memory.DefaultAllocator)); err == nil || !strings.Contains(err.Error(), mention) {
+		serialized := flight.SerializeSchema(arrow.NewSchema(fields, nil), memory.DefaultAllocator)
+		if _, err := ParseSchema(serialized); !check.Mentions(err, mention) {
 			t.Errorf("want an error that says %q, got %v", mention, err)
 		}
 	}
@@ -237,7 +251,8 @@ func FuzzMessages(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, first, second, third []byte) {
-		if _, err := decode(t, first, second, third); fault.Is(err, fault.Internal) && !strings.HasPrefix(err.Error(), "the message") {
+		_, err := decode(t, first, second, third)
+		if fault.Is(err, fault.Internal) && !strings.HasPrefix(err.Error(), "the message") {
 			t.Fatalf("an error with no kind: %v", err)
 		}
 	})

@@ -37,14 +37,23 @@ type bucket struct {
 	endpoint string
 }
 
+func isEndpoint(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	onlyHost := u.User == nil && strings.Trim(u.Path, "/") == ""
+	return isHTTP && u.Host != "" && onlyHost
+}
+
 // New returns the store of a whole bucket. It makes no request, and does not retry: see store.WithRetries.
 func New(c Config, name string) (store.Store, error) {
 	u, err := url.Parse(c.Endpoint)
-	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "http" && u.Scheme != "https" || strings.Trim(u.Path, "/") != "" {
+	if err != nil || !isEndpoint(u) {
 		return nil, fault.Invalid.Errorf("the storage endpoint must look like http://HOST:PORT or https://HOST")
 	}
 	lookup, ok := map[string]minio.BucketLookupType{
-		"": minio.BucketLookupAuto, "auto": minio.BucketLookupAuto, "path": minio.BucketLookupPath, "virtual": minio.BucketLookupDNS,
+		"":        minio.BucketLookupAuto,
+		"auto":    minio.BucketLookupAuto,
+		"path":    minio.BucketLookupPath,
+		"virtual": minio.BucketLookupDNS,
 	}[c.Addressing]
 	if !ok {
 		return nil, fault.Invalid.Errorf("storage addressing must be auto, path or virtual, not %q", c.Addressing)
@@ -57,10 +66,13 @@ func New(c Config, name string) (store.Store, error) {
 	transport.MaxIdleConnsPerHost, transport.IdleConnTimeout = 128, 10*time.Second // before S3 would close them
 	creds := credentials.NewStaticV4(c.AccessKey, c.SecretKey, "")
 	if c.IAM {
-		creds = credentials.NewChainCredentials([]credentials.Provider{&credentials.EnvAWS{}, &credentials.FileAWSCredentials{}, &credentials.IAM{}})
+		creds = credentials.NewChainCredentials([]credentials.Provider{
+			&credentials.EnvAWS{}, &credentials.FileAWSCredentials{}, &credentials.IAM{},
+		})
 	}
 	core, err := minio.NewCore(u.Host, &minio.Options{
-		Creds: creds, Secure: secure, Region: c.Region, BucketLookup: lookup, Transport: watched(transport, cmp.Or(c.Stall, defaultStall)), MaxRetries: 1,
+		Creds: creds, Secure: secure, Region: c.Region, BucketLookup: lookup,
+		Transport: watched(transport, cmp.Or(c.Stall, defaultStall)), MaxRetries: 1,
 	})
 	if err != nil {
 		return nil, fault.Invalid.Errorf("storage endpoint %s: %w", c.Endpoint, err)
@@ -85,8 +97,11 @@ func (b *bucket) explain(ctx context.Context, key string, err error) error {
 	case reply.Code == minio.NoSuchKey:
 		return fault.NotFound.Errorf("%s does not exist", b.URL(key))
 	case status == http.StatusForbidden || status == http.StatusUnauthorized:
-		return fault.Precondition.Errorf("storage at %s refused access to %s (%s): check the storage access key and secret key", b.endpoint, b.URL(key), reply.Code)
-	case status >= 500, status == http.StatusTooManyRequests, status == http.StatusRequestTimeout, reply.Code == "RequestTimeout",
+		return fault.Precondition.Errorf(
+			"storage at %s refused access to %s (%s): check the storage access key and secret key",
+			b.endpoint, b.URL(key), reply.Code)
+	case status >= 500, status == http.StatusTooManyRequests,
+		status == http.StatusRequestTimeout, reply.Code == "RequestTimeout",
 		status == 0 && !errors.As(err, &certificate) && !errors.Is(err, http.ErrSchemeMismatch):
 		return fault.Unavailable.Errorf("storage at %s is not available for %s: %w", b.endpoint, b.URL(key), err)
 	}
@@ -134,7 +149,8 @@ func (b *bucket) Open(ctx context.Context, key string, offset, length int64) (io
 	}
 	if offset > 0 && header.Get("Content-Range") == "" {
 		_ = stream.Close()
-		return nil, fault.Precondition.Errorf("storage at %s ignored the byte range asked of %s", b.endpoint, b.URL(key))
+		return nil, fault.Precondition.Errorf("storage at %s ignored the byte range asked of %s",
+			b.endpoint, b.URL(key))
 	}
 	return &body{ReadCloser: stream, ctx: ctx, bucket: b, key: key}, nil
 }
@@ -158,7 +174,8 @@ func (b *bucket) Put(ctx context.Context, key string, body io.ReaderAt, size int
 	if err := store.CheckKey(key); err != nil {
 		return err
 	}
-	_, err := b.core.Client.PutObject(ctx, b.name, key, io.NewSectionReader(body, 0, size), size, minio.PutObjectOptions{})
+	content := io.NewSectionReader(body, 0, size)
+	_, err := b.core.Client.PutObject(ctx, b.name, key, content, size, minio.PutObjectOptions{})
 	return b.explain(ctx, key, err)
 }
 

@@ -11,8 +11,8 @@ import (
 
 const defaultStall = 15 * time.Second
 
-// watched makes a request fail once storage has kept it still for a time, whether in sending, in the wait for an answer,
-// or in the answer's body. A caller who is slow to read is no stall.
+// watched makes a request fail once storage has kept it still for a time, whether in sending, in the wait for
+// an answer, or in the answer's body. A caller who is slow to read is no stall.
 func watched(transport *http.Transport, stall time.Duration) http.RoundTripper {
 	dial := transport.DialContext
 	transport.ResponseHeaderTimeout = stall
