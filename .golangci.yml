@@ -17,17 +17,56 @@ linters:
             - pkg: github.com/minio
             - pkg: milvusflight/milvusio
             - pkg: milvusflight/flightserver
+            - pkg: milvusflight/client
         milvusio:
-          files: ["**/milvusio/*.go", "!$test"]
+          files: ["${base-path}/milvusio/**"]
           deny:
             - pkg: milvusflight/flightserver
             - pkg: milvusflight/client
+            - pkg: milvusflight/integration
+        catalog: # each room imports only those before it
+          files: ["${base-path}/milvusio/internal/catalog/**"]
+          deny:
+            - pkg: milvusflight/milvusio/internal/segments
+            - pkg: milvusflight/milvusio/internal/query
+            - pkg: milvusflight/milvusio/internal/read
+            - pkg: milvusflight/milvusio/internal/write
+            - pkg: milvusflight/milvusio/internal/compare
+        segments:
+          files: ["${base-path}/milvusio/internal/segments/**"]
+          deny:
+            - pkg: milvusflight/milvusio/internal/query
+            - pkg: milvusflight/milvusio/internal/read
+            - pkg: milvusflight/milvusio/internal/write
+            - pkg: milvusflight/milvusio/internal/compare
+        query:
+          files: ["${base-path}/milvusio/internal/query/**"]
+          deny:
+            - pkg: milvusflight/milvusio/internal/read
+            - pkg: milvusflight/milvusio/internal/write
+            - pkg: milvusflight/milvusio/internal/compare
+        read:
+          files: ["${base-path}/milvusio/internal/read/**"]
+          deny:
+            - pkg: milvusflight/milvusio/internal/write
+            - pkg: milvusflight/milvusio/internal/compare
+        write:
+          files: ["${base-path}/milvusio/internal/write/**"]
+          deny:
+            - pkg: milvusflight/milvusio/internal/compare
         leaves:
-          files: ["**/internal/**", "${base-path}/client/*.go", "!$test"]
+          files: ["${base-path}/internal/**", "${base-path}/client/*.go", "!$test"]
           deny:
             - pkg: milvusflight/binlog
             - pkg: milvusflight/milvusio
             - pkg: milvusflight/flightserver
+        standin: # it would agree with our mistakes
+          files: ["${base-path}/integration/standin/**", "!$test"]
+          deny:
+            - pkg: milvusflight/internal/release
+            - pkg: milvusflight/internal/filter
+            - pkg: milvusflight/binlog
+            - pkg: milvusflight/milvusio
   exclusions:
     presets: [std-error-handling]
 formatters:

@@ -28,12 +28,12 @@
 // In storage v2 (Milvus 2.6) a folder is a column group, and a file is plain Parquet whose columns carry field IDs.
 //
 // Reading takes three steps. Resolve proves which files make up a segment, Split cuts segments into parts of even size,
-// and Reader.Read joins the fields of a part by row number, leaving out the rows that deletes or a filter hide.
+// and Rows joins the fields of a part by row number, leaving out the rows that deletes or a filter hide.
 //
 // A read runs downwards, and only records come back up:
 //
-//	Reader.Read  takes a part's batch ranges in turn from readAhead, which opens the next ones meanwhile
-//	rangeReader  finds the wanted rows of one range, and then emits them
+//	Rows.Next    takes a part's batch ranges in turn from readAhead, which opens the next ones meanwhile
+//	rangeReader  finds the wanted rows of one range, and then joins them
 //	join         cuts windows of the same rows out of the pages of all columns
 //	cursor       walks one column, and has a pageSource decode each page
 //	chunkReader  fetches the bytes of a file's column chunks

@@ -166,9 +166,14 @@ func (j *join) close() {
 	}
 }
 
+// record returns the window as a record, which the caller releases.
+func (w window) record(columns *arrow.Schema) arrow.Record {
+	return array.NewRecord(columns, w.arrays, int64(w.rows))
+}
+
 // emitAs gives emit the window as a record, which lasts for the call unless emit retains it.
 func (w window) emitAs(columns *arrow.Schema, emit func(arrow.Record) error) error {
-	record := array.NewRecord(columns, w.arrays, int64(w.rows))
+	record := w.record(columns)
 	defer record.Release()
 	return emit(record)
 }

@@ -5,9 +5,9 @@ import (
 	"sync"
 )
 
-// partDeletes hands the ranges of one Read their deletes. It is safe for concurrent use.
+// partDeletes hands the ranges of one part their deletes. It is safe for concurrent use.
 //
-// The deletes of L0 segments reach many ranges, so they are kept in the cache until the Read ends.
+// The deletes of L0 segments reach many ranges, so they are kept in the cache until the read pauses.
 type partDeletes struct {
 	reader *Reader
 	scan   *Scan

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"golang.org/x/sync/errgroup"
 
@@ -21,6 +20,7 @@ type rangeReader struct {
 	ready  chan struct{} // closed when the first step is done, after which the files, err and wanted may be used
 	err    error
 	wanted *rowMask
+	join   *join // of the second step
 }
 
 // startRange takes the first step in the background. The caller closes the result.
@@ -81,30 +81,27 @@ func (r *rangeReader) maskOf(deciding []*schema.Field, deleted []*deleteSet) (*r
 
 func (r *rangeReader) wantsAnyRow() bool { return r.wanted.next(r.batch.From, r.batch.To) < r.batch.To }
 
-// emitRecords takes the second step, and moves the position past each record that emit accepts.
-func (r *rangeReader) emitRecords(ctx context.Context, at *Position, emit func(arrow.Record) error) error {
-	<-r.ready
-	if r.err != nil || !r.wantsAnyRow() {
-		return r.err
-	}
-	j, err := r.batch.join(r.alloc, r.scan.Columns, r.scan.Raw, r.wanted)
-	if err != nil {
-		return err
-	}
-	defer j.close()
-	for j.next() {
-		if err := ctx.Err(); err != nil {
-			return err
+// nextWindow takes the second step. The window lasts until the next call, and is nil once there are no more.
+func (r *rangeReader) nextWindow() (_ *window, err error) {
+	if r.join == nil {
+		<-r.ready
+		if r.err != nil || !r.wantsAnyRow() {
+			return nil, r.err
 		}
-		if err := j.window.emitAs(r.scan.Schema, emit); err != nil {
-			return err
+		if r.join, err = r.batch.join(r.alloc, r.scan.Columns, r.scan.Raw, r.wanted); err != nil {
+			return nil, err
 		}
-		at.row = j.window.end
 	}
-	return j.err
+	if !r.join.next() {
+		return nil, r.join.err
+	}
+	return &r.join.window, nil
 }
 
 func (r *rangeReader) close() {
 	<-r.ready
+	if r.join != nil {
+		r.join.close()
+	}
 	r.batch.close()
 }

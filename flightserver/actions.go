@@ -46,7 +46,9 @@ type nothing struct{}
 
 func (*nothing) Normalize() error { return nil }
 
-func withSchema(b protocol.Begin, call actionCall, run func(context.Context, protocol.Write, *arrow.Schema) (protocol.Result, error)) (any, error) {
+type schemaCall = func(context.Context, protocol.Write, *arrow.Schema) (protocol.Result, error)
+
+func withSchema(b protocol.Begin, call actionCall, run schemaCall) (any, error) {
 	schema, err := wire.ParseSchema(b.Schema)
 	if err != nil {
 		return nil, err
@@ -93,10 +95,10 @@ var actions = map[string]action{
 	"locate": taking("Say whether import can reach a path", func(c actionCall, l protocol.Locate) (any, error) {
 		return map[string]bool{"importable": c.Importable(l.Path)}, nil
 	}),
-	"import": taking("Bulk import files that lie in Milvus's storage", func(c actionCall, i protocol.Import) (any, error) {
-		return c.Import(c.ctx, i, c.progress)
-	}),
+	"import": taking("Bulk import files that lie in Milvus's storage", importFiles),
 }
+
+func importFiles(c actionCall, i protocol.Import) (any, error) { return c.Import(c.ctx, i, c.progress) }
 
 func actionNames() []string { return slices.Sorted(maps.Keys(actions)) }
 
@@ -114,7 +116,8 @@ func (s *service) ListActions(_ *flight.Empty, stream flight.FlightService_ListA
 func (s *service) DoAction(request *flight.Action, stream flight.FlightService_DoActionServer) error {
 	a, ok := actions[request.GetType()]
 	if !ok {
-		return fault.Unsupported.Errorf("milvus-flight %s has no action %.80q; it has %s", version.Number(), request.GetType(), strings.Join(actionNames(), ", "))
+		return fault.Unsupported.Errorf("milvus-flight %s has no action %.80q; it has %s",
+			version.Number(), request.GetType(), strings.Join(actionNames(), ", "))
 	}
 	send := func(result any) error {
 		body, err := json.Marshal(result)

@@ -34,7 +34,9 @@ func (s *service) checkAccessToken(ctx context.Context, call *tap.Info) (context
 			return ctx, nil
 		}
 	}
-	return nil, status.Errorf(codes.Unauthenticated, "this server needs its access token in the %s header (in Spark, milvus.flight.accessToken)", protocol.HeaderAccessToken)
+	return nil, status.Errorf(codes.Unauthenticated,
+		"this server needs its access token in the %s header (in Spark, milvus.flight.accessToken)",
+		protocol.HeaderAccessToken)
 }
 
 // tokenOf returns the caller's Milvus credentials, as "user:password" or an API key; or "" if there are none.
@@ -51,11 +53,13 @@ func tokenOf(ctx context.Context) (string, error) {
 		return value, nil
 	case bearer && fromHandshake, strings.EqualFold(scheme, "Basic"):
 		// Some clients leave out base64's padding.
-		if plain, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err == nil && strings.Contains(string(plain), ":") {
+		plain, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "="))
+		if err == nil && strings.Contains(string(plain), ":") {
 			return string(plain), nil
 		}
 	}
-	return "", fault.Unauthenticated.Errorf(`the authorization header must be "Bearer user:password", "Bearer API_KEY", or "Basic" with base64 of user:password`)
+	return "", fault.Unauthenticated.Errorf(`the authorization header must be "Bearer user:password", ` +
+		`"Bearer API_KEY", or "Basic" with base64 of user:password`)
 }
 
 // Handshake has Milvus check Basic credentials, and answers with a bearer token for later calls.

@@ -16,7 +16,12 @@ import (
 
 // What every call goes through: the caller's identity, the limit on open calls, and errors as gRPC codes.
 
-func (s *service) interceptUnary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
+func (s *service) interceptUnary(
+	ctx context.Context,
+	request any,
+	info *grpc.UnaryServerInfo,
+	handler grpc.UnaryHandler,
+) (reply any, err error) {
 	err = s.call(ctx, info.FullMethod, func(ctx context.Context) (err error) {
 		reply, err = handler(ctx, request)
 		return err
@@ -24,7 +29,12 @@ func (s *service) interceptUnary(ctx context.Context, request any, info *grpc.Un
 	return reply, err
 }
 
-func (s *service) interceptStream(server any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+func (s *service) interceptStream(
+	server any,
+	stream grpc.ServerStream,
+	info *grpc.StreamServerInfo,
+	handler grpc.StreamHandler,
+) error {
 	return s.call(stream.Context(), info.FullMethod, func(ctx context.Context) error {
 		return handler(server, callerStream{stream, ctx})
 	})
@@ -52,7 +62,8 @@ func (s *service) call(ctx context.Context, method string, handle func(context.C
 	}()
 	defer s.streams.Add(-1)
 	if s.streams.Add(1) > int64(s.MaxStreams) {
-		return fault.Exhausted.Errorf("the server has %d calls open, which is its limit (--max-streams): try again later", s.MaxStreams)
+		return fault.Exhausted.Errorf("the server has %d calls open, which is its limit (--max-streams): "+
+			"try again later", s.MaxStreams)
 	}
 	token, err := tokenOf(ctx)
 	if err != nil {
@@ -62,10 +73,18 @@ func (s *service) call(ctx context.Context, method string, handle func(context.C
 }
 
 var codeOfKind = map[fault.Kind]codes.Code{
-	fault.Internal: codes.Internal, fault.Invalid: codes.InvalidArgument, fault.NotFound: codes.NotFound, fault.Exists: codes.AlreadyExists,
-	fault.Unauthenticated: codes.Unauthenticated, fault.Denied: codes.PermissionDenied, fault.Precondition: codes.FailedPrecondition,
-	fault.Unsupported: codes.Unimplemented, fault.DataLoss: codes.DataLoss, fault.Exhausted: codes.ResourceExhausted,
-	fault.Aborted: codes.Aborted, fault.Unavailable: codes.Unavailable,
+	fault.Internal:        codes.Internal,
+	fault.Invalid:         codes.InvalidArgument,
+	fault.NotFound:        codes.NotFound,
+	fault.Exists:          codes.AlreadyExists,
+	fault.Unauthenticated: codes.Unauthenticated,
+	fault.Denied:          codes.PermissionDenied,
+	fault.Precondition:    codes.FailedPrecondition,
+	fault.Unsupported:     codes.Unimplemented,
+	fault.DataLoss:        codes.DataLoss,
+	fault.Exhausted:       codes.ResourceExhausted,
+	fault.Aborted:         codes.Aborted,
+	fault.Unavailable:     codes.Unavailable,
 }
 
 // maxErrorBytes keeps a message, which may triple when it is escaped, within the 8 KiB of trailers that clients take.

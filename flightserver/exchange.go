@@ -2,6 +2,9 @@ package flightserver
 
 import (
 	"context"
+	"errors"
+	"io"
+	"iter"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/flight"
@@ -19,57 +22,104 @@ const maxExchangeBytes = 1 << 30
 func (s *service) DoExchange(stream flight.FlightService_DoExchangeServer) (err error) {
 	t := s.startTransfer(stream.Context(), "decode")
 	defer func() { t.finish(err) }()
-	var command *protocol.Decode
-	var file []byte
-	unpark := func() {}
-	defer func() { unpark() }()
-	err = (&receiver{transfer: t, stream: stream}).each(func(frame *wire.Frame) error {
-		if command == nil {
-			command = &protocol.Decode{}
-			if err := protocol.Parse(frame.Descriptor.GetCmd(), command); err != nil {
-				return err
-			}
-		}
-		if len(file)+len(frame.AppMetadata) > maxExchangeBytes {
-			return fault.Exhausted.Errorf("%s has more than %d MiB, which is the limit", command.Name, maxExchangeBytes>>20)
-		}
-		file = append(file, frame.AppMetadata...)
-		unpark()
-		unpark = s.budget.Park(int64(cap(file)))
-		return nil
-	})
+	sent := &sentFile{unpark: func() {}}
+	defer func() { sent.unpark() }()
+	if err := sent.receive(&receiver{transfer: t, stream: stream}); err != nil {
+		return err
+	}
+	file, err := s.openSent(t.ctx, sent)
 	if err != nil {
 		return err
 	}
-	if command == nil {
-		return fault.Invalid.Errorf("DoExchange needs a command, and a binlog's bytes as app_metadata")
-	}
-	single, err := s.openSingle(t.ctx, command, file)
-	if err != nil {
-		return err
-	}
-	defer single.Close()
-	sent := 0
-	return t.send(wire.NewSender(stream, nil, single.Schema, ""), single.Memory, func(_ context.Context, emit func(arrow.Record) error) error {
-		seen := 0
-		return single.Read(func(record arrow.Record) error {
-			if seen++; seen <= sent { // sent before a stall
-				return nil
-			}
-			err := emit(record)
-			if err == nil {
-				sent++
-			}
-			return err
-		})
-	})
+	defer file.Close()
+	return t.send(wire.NewSender(stream, nil, file.Schema, ""), file.Memory, &fileRows{file: file})
 }
 
-// openSingle decompresses every page to check it, and only then is it known how much memory the file takes.
-func (s *service) openSingle(ctx context.Context, command *protocol.Decode, file []byte) (*binlog.Single, error) {
+// sentFile is the command and the bytes of a DoExchange. The budget counts the bytes until unpark.
+type sentFile struct {
+	command protocol.Decode
+	data    []byte
+	unpark  func()
+}
+
+func (f *sentFile) receive(in *receiver) error {
+	defer in.releaseFrame()
+	for first := true; ; first = false {
+		frame, err := in.nextFrame()
+		switch {
+		case isEnd(err) && first:
+			return fault.Invalid.Errorf("DoExchange needs a command, and a binlog's bytes as app_metadata")
+		case isEnd(err):
+			return nil
+		case err == nil && first:
+			err = protocol.Parse(frame.Descriptor.GetCmd(), &f.command)
+		}
+		if err != nil {
+			return err
+		}
+		if len(f.data)+len(frame.AppMetadata) > maxExchangeBytes {
+			return fault.Exhausted.Errorf("%s has more than %d MiB, which is the limit",
+				f.command.Name, maxExchangeBytes>>20)
+		}
+		f.data = append(f.data, frame.AppMetadata...)
+		f.unpark()
+		f.unpark = in.budget.Park(int64(cap(f.data)))
+	}
+}
+
+// openSent decompresses every page to check it, and only then is it known how much memory the file takes.
+func (s *service) openSent(ctx context.Context, f *sentFile) (*binlog.StandaloneFile, error) {
 	if err := s.inflater.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
 	defer s.inflater.Release(1)
-	return binlog.OpenSingle(ctx, s.Allocator, command.Name, memory.NewBufferBytes(file), command.RawVectors)
+	return binlog.OpenStandalone(ctx, s.Allocator, f.command.Name, memory.NewBufferBytes(f.data), f.command.RawVectors)
+}
+
+// fileRows gives a file's records one at a time. After a pause it reads the file anew, past what was sent.
+type fileRows struct {
+	file *binlog.StandaloneFile
+	sent int  // records
+	out  bool // the last Next gave one more
+	next func() (arrow.Record, error, bool)
+	stop func()
+}
+
+var errPaused = errors.New("paused")
+
+func (r *fileRows) Next(context.Context) (arrow.Record, error) {
+	if r.out {
+		r.sent++
+	}
+	if r.next == nil {
+		r.next, r.stop = iter.Pull2(r.unsent)
+	}
+	record, err, more := r.next()
+	if r.out = more && err == nil; !more {
+		return nil, io.EOF
+	}
+	return record, err
+}
+
+func (r *fileRows) unsent(yield func(arrow.Record, error) bool) {
+	skip := r.sent
+	err := r.file.Read(func(record arrow.Record) error {
+		if skip--; skip >= 0 {
+			return nil
+		}
+		if record.Retain(); !yield(record, nil) {
+			return errPaused
+		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, errPaused) {
+		yield(nil, err)
+	}
+}
+
+func (r *fileRows) Pause() {
+	if r.next != nil {
+		r.stop()
+	}
+	r.next, r.out = nil, false
 }

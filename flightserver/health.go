@@ -40,7 +40,10 @@ type health struct {
 	service *service
 }
 
-func (h health) Check(ctx context.Context, request *grpc_health_v1.HealthCheckRequest) (*grpc_health_v1.HealthCheckResponse, error) {
+func (h health) Check(
+	ctx context.Context,
+	request *grpc_health_v1.HealthCheckRequest,
+) (*grpc_health_v1.HealthCheckResponse, error) {
 	name := request.GetService()
 	if name != "" && name != flightServiceName {
 		return nil, status.Errorf(codes.NotFound, "the services are \"\" and %q", flightServiceName)

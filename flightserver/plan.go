@@ -54,7 +54,12 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 	if err != nil {
 		return nil, err
 	}
-	info := &flight.FlightInfo{Schema: serialize(plan.Schema), FlightDescriptor: d, TotalRecords: plan.Rows, TotalBytes: -1}
+	info := &flight.FlightInfo{
+		Schema:           serialize(plan.Schema),
+		FlightDescriptor: d,
+		TotalRecords:     plan.Rows,
+		TotalBytes:       -1,
+	}
 	if info.AppMetadata, err = json.Marshal(plan.Report); err != nil {
 		return nil, err
 	}
@@ -82,8 +87,13 @@ func (s *service) ListFlights(criteria *flight.Criteria, stream flight.FlightSer
 	}
 	return s.Cluster.EachCollection(stream.Context(), only, func(target protocol.Target, schema *arrow.Schema) error {
 		return stream.Send(&flight.FlightInfo{
-			Schema: serialize(schema), TotalRecords: -1, TotalBytes: -1,
-			FlightDescriptor: &flight.FlightDescriptor{Type: flight.DescriptorPATH, Path: []string{target.Database, target.Collection}},
+			Schema:       serialize(schema),
+			TotalRecords: -1,
+			TotalBytes:   -1,
+			FlightDescriptor: &flight.FlightDescriptor{
+				Type: flight.DescriptorPATH,
+				Path: []string{target.Database, target.Collection},
+			},
 		})
 	})
 }

@@ -73,16 +73,24 @@ func New(c Config) *Server {
 	if c.Metrics == nil {
 		c.Metrics = NewMetrics()
 	}
-	s := &service{Config: c, tickets: newTicketOffice(c.TicketKey, c.TicketTTL), budget: budget.New(c.MemoryLimit), inflater: semaphore.NewWeighted(1)}
+	s := &service{
+		Config:   c,
+		tickets:  newTicketOffice(c.TicketKey, c.TicketTTL),
+		budget:   budget.New(c.MemoryLimit),
+		inflater: semaphore.NewWeighted(1),
+	}
 	s.incoming = s.budget.Charging(c.Allocator, writeCopies)
 	c.Metrics.watch(s)
+	clientPings := keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}
 	options := []grpc.ServerOption{
 		grpc.ForceServerCodecV2(wire.Codec{}),
 		grpc.MaxRecvMsgSize(wire.MaxMessageBytes),
-		grpc.ReadBufferSize(wire.BufferBytes), grpc.WriteBufferSize(wire.BufferBytes), experimental.BufferPool(wire.Frames),
+		grpc.ReadBufferSize(wire.BufferBytes),
+		grpc.WriteBufferSize(wire.BufferBytes),
+		experimental.BufferPool(wire.Frames),
 		grpc.StaticStreamWindowSize(streamWindow), grpc.StaticConnWindowSize(connectionWindow),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: time.Minute}),
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.KeepaliveEnforcementPolicy(clientPings),
 		grpc.WaitForHandlers(true),
 		grpc.InTapHandle(s.checkAccessToken),
 		grpc.UnaryInterceptor(s.interceptUnary), grpc.StreamInterceptor(s.interceptStream),

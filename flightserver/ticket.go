@@ -41,7 +41,12 @@ func newTicketOffice(key string, ttl time.Duration) ticketOffice {
 // The options are valid, so neither constructor fails.
 var (
 	ticketCompressor = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<17))
+		e, _ := zstd.NewWriter(
+			nil,
+			zstd.WithEncoderLevel(zstd.SpeedFastest),
+			zstd.WithEncoderConcurrency(1),
+			zstd.WithWindowSize(1<<17),
+		)
 		return e
 	})
 	ticketDecompressor = sync.OnceValue(func() *zstd.Decoder {
@@ -69,20 +74,25 @@ func (o ticketOffice) issue(task milvusio.Task, now time.Time) ([]byte, error) {
 func (o ticketOffice) redeem(ticket []byte, now time.Time) (task milvusio.Task, err error) {
 	end := len(ticket) - sha256.Size
 	if end < ticketHeaderSize || !hmac.Equal(o.sign(ticket[:end]), ticket[end:]) {
-		return task, fault.Invalid.Errorf("the ticket is not valid: it was altered, or it comes from a server with another --ticket-key. Tickets come from GetFlightInfo")
+		return task, fault.Invalid.Errorf("the ticket is not valid: it was altered, " +
+			"or it comes from a server with another --ticket-key. Tickets come from GetFlightInfo")
 	}
 	if ticket[0] != ticketVersion {
-		return task, fault.Precondition.Errorf("the ticket has version %d, and this server takes version %d: plan the read again", ticket[0], ticketVersion)
+		return task, fault.Precondition.Errorf("the ticket has version %d, and this server takes version %d: "+
+			"plan the read again", ticket[0], ticketVersion)
 	}
 	if expiry := time.Unix(int64(binary.BigEndian.Uint64(ticket[1:])), 0); now.After(expiry) {
-		return task, fault.Precondition.Errorf("the ticket expired at %s: plan the read again", expiry.UTC().Format(time.RFC3339))
+		return task, fault.Precondition.Errorf("the ticket expired at %s: plan the read again",
+			expiry.UTC().Format(time.RFC3339))
 	}
 	text, err := ticketDecompressor().DecodeAll(ticket[ticketHeaderSize:end], nil)
 	if err == nil {
 		err = protocol.Unmarshal(text, &task)
 	}
 	if err != nil || task.Collection == nil {
-		return task, fault.Precondition.Errorf("the ticket comes from another release of the server: plan the read again")
+		return task, fault.Precondition.Errorf(
+			"the ticket comes from another release of the server: plan the read again",
+		)
 	}
 	return task, nil
 }

@@ -17,7 +17,8 @@ import (
 
 func issued(t testing.TB, office ticketOffice, at time.Time) []byte {
 	key := &schema.Field{ID: 100, Name: "id", Type: schema.Int64, PrimaryKey: true}
-	ticket, err := office.issue(milvusio.Task{Snapshot: 1<<63 + 1, Collection: &schema.Collection{Name: "docs", Fields: []*schema.Field{key}}}, at)
+	docs := &schema.Collection{Name: "docs", Fields: []*schema.Field{key}}
+	ticket, err := office.issue(milvusio.Task{Snapshot: 1<<63 + 1, Collection: docs}, at)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -27,13 +28,16 @@ func issued(t testing.TB, office ticketOffice, at time.Time) []byte {
 func TestTickets(t *testing.T) {
 	office, now := newTicketOffice("shared", time.Hour), time.Now()
 	ticket := issued(t, office, now)
-	if task, err := newTicketOffice("shared", time.Minute).redeem(ticket, now.Add(59*time.Minute)); err != nil || task.Snapshot != 1<<63+1 || task.Collection.Name != "docs" {
+	task, err := newTicketOffice("shared", time.Minute).redeem(ticket, now.Add(59*time.Minute))
+	if err != nil || task.Snapshot != 1<<63+1 || task.Collection.Name != "docs" {
 		t.Fatalf("a replica redeemed %+v: %v", task, err)
 	}
-	if _, err := office.redeem(ticket, now.Add(61*time.Minute)); !fault.Is(err, fault.Precondition) || !strings.Contains(err.Error(), "expired") {
+	_, err = office.redeem(ticket, now.Add(61*time.Minute))
+	if !fault.Is(err, fault.Precondition) || !strings.Contains(err.Error(), "expired") {
 		t.Fatalf("an old ticket gives %v", err)
 	}
-	if _, err := newTicketOffice("", time.Hour).redeem(issued(t, newTicketOffice("", time.Hour), now), now); !fault.Is(err, fault.Invalid) {
+	foreign := issued(t, newTicketOffice("", time.Hour), now)
+	if _, err := newTicketOffice("", time.Hour).redeem(foreign, now); !fault.Is(err, fault.Invalid) {
 		t.Fatalf("a ticket of another server with no key gives %v", err)
 	}
 	for i := range ticket {
@@ -65,7 +69,8 @@ func FuzzTicket(f *testing.F) {
 func TestAuthorizationHeaders(t *testing.T) {
 	encode := func(text string) string { return base64.StdEncoding.EncodeToString([]byte(text)) }
 	for header, want := range map[string]string{
-		"Bearer user:pass:word": "user:pass:word", "bearer  key ": "key", "Basic " + encode("u:ü"): "u:ü", "Basic dTpwcA": "u:pp",
+		"Bearer user:pass:word": "user:pass:word", "bearer  key ": "key",
+		"Basic " + encode("u:ü"): "u:ü", "Basic dTpwcA": "u:pp",
 		"Bearer basic." + encode("u:p"): "u:p", "Bearer basic.user:p": "basic.user:p",
 		"Bearer": "", "Bearer ": "", "Basic " + encode("no colon"): "", "Basic !": "", "Digest x": "", "": "",
 	} {

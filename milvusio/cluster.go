@@ -1,15 +1,23 @@
-// Package milvusio talks to Milvus: read plans, query scans, writes and imports.
+// Package milvusio is the front door to Milvus: read plans, query scans, writes and imports. It only wires up the rooms
+// under internal/, which do the work, and passes each call to one of them.
 //
 // It serves flightserver and the command line, and is no supported API: programs use package client.
 // Every call acts as the caller whose token is in its context (milvusrpc.WithToken).
 package milvusio
 
 import (
+	"context"
+
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"milvusflight/binlog"
 	"milvusflight/internal/milvusrpc"
+	"milvusflight/internal/protocol"
 	"milvusflight/internal/store"
+	"milvusflight/milvusio/internal/catalog"
+	"milvusflight/milvusio/internal/read"
+	"milvusflight/milvusio/internal/segments"
+	"milvusflight/milvusio/internal/write"
 )
 
 // Config is everything that a Cluster may reach.
@@ -23,36 +31,55 @@ type Config struct {
 	DeleteCacheBytes int64 // of parsed deltalogs, kept between the endpoints of a read
 }
 
-// Storage is where Milvus keeps its files.
-type Storage struct {
-	Store  store.Store // the whole bucket, or the folder of Milvus's local storage
-	Bucket string      // empty for a folder
-	Root   string      // Milvus's root path in the bucket; empty for a folder
-
-	// Zilliz Cloud is given these to fetch import files itself.
-	Endpoint, AccessKey, SecretKey string
-}
-
-// Zilliz says how to reach Zilliz Cloud's import API. What is empty is worked out from the Milvus URI.
-type Zilliz struct {
-	APIURL, Cluster, Region string
-}
-
 // Cluster is one Milvus and its storage. It is safe for concurrent use.
 type Cluster struct {
-	rpc     *milvusrpc.Client
-	storage *Storage
-	backups store.Reader
-	zilliz  Zilliz
-	alloc   memory.Allocator
-	deletes *binlog.DeleteCache
-	grants  grants
+	milvus  *milvusrpc.Client
+	catalog *catalog.Catalog
+	reads   *read.Reader
+	writes  *write.Service
 }
 
 // New returns a Cluster. It makes no call, and the caller still owns c.Milvus.
 func New(c Config) *Cluster {
-	return &Cluster{
-		rpc: c.Milvus, storage: c.Storage, backups: c.Backups, zilliz: c.Zilliz, alloc: c.Allocator,
-		deletes: binlog.NewDeleteCache(c.DeleteCacheBytes),
+	collections := catalog.New(c.Milvus)
+	reads := &read.Reader{
+		Milvus:    c.Milvus,
+		Catalog:   collections,
+		Segments:  segments.Planner{Milvus: c.Milvus, Catalog: collections},
+		Backups:   c.Backups,
+		Allocator: c.Allocator,
+		Deletes:   binlog.NewDeleteCache(c.DeleteCacheBytes),
 	}
+	if c.Storage != nil {
+		reads.Storage = store.Sub(c.Storage.Store, c.Storage.Root)
+	}
+	writes := write.New(write.Config{
+		Milvus:    c.Milvus,
+		Catalog:   collections,
+		Reader:    reads,
+		Storage:   c.Storage,
+		Zilliz:    c.Zilliz,
+		Allocator: c.Allocator,
+	})
+	return &Cluster{milvus: c.Milvus, catalog: collections, reads: reads, writes: writes}
+}
+
+// Ping fails unless Milvus answers. A refusal is an answer, so it needs no credentials.
+func (c *Cluster) Ping(ctx context.Context) error { return c.milvus.Ping(ctx) }
+
+// Databases lists the databases that the caller may see, in order.
+func (c *Cluster) Databases(ctx context.Context) ([]string, error) { return c.catalog.Databases(ctx) }
+
+// Collections lists the collections of a database that the caller may see, in order.
+func (c *Cluster) Collections(ctx context.Context, database string) ([]string, error) {
+	return c.catalog.Collections(ctx, database)
+}
+
+// Flush puts every acknowledged write on storage, waiting out Milvus's limit on flushes.
+func (c *Cluster) Flush(ctx context.Context, t protocol.Target) error {
+	coll, err := c.catalog.Describe(ctx, t)
+	if err == nil {
+		_, err = c.catalog.Flush(ctx, coll)
+	}
+	return err
 }

@@ -124,7 +124,7 @@ func Eventually(t testing.TB, what string, done func() bool) {
 func (c *Collection) Flush() {
 	c.t.Helper()
 	rpc, ctx := c.env.RPC, c.env.Context()
-	reply, err := milvusrpc.Ask(ctx, rpc, rpc.Flush, &milvuspb.FlushRequest{DbName: c.Database, CollectionNames: []string{c.Name}})
+	reply, err := rpc.Flush(ctx, &milvuspb.FlushRequest{DbName: c.Database, CollectionNames: []string{c.Name}}, milvusrpc.Patiently)
 	check.OK(c.t, err)
 	Eventually(c.t, "a flush", func() bool {
 		state, err := rpc.GetFlushState(ctx, &milvuspb.GetFlushStateRequest{
@@ -139,7 +139,7 @@ func (c *Collection) Flush() {
 func (c *Collection) Segments() []*milvuspb.PersistentSegmentInfo {
 	c.t.Helper()
 	rpc := c.env.RPC
-	reply, err := milvusrpc.Ask(c.env.Context(), rpc, rpc.GetPersistentSegmentInfo, &milvuspb.GetPersistentSegmentInfoRequest{DbName: c.Database, CollectionName: c.Name})
+	reply, err := rpc.GetPersistentSegmentInfo(c.env.Context(), &milvuspb.GetPersistentSegmentInfoRequest{DbName: c.Database, CollectionName: c.Name}, milvusrpc.Patiently)
 	check.OK(c.t, err)
 	return reply.GetInfos()
 }
@@ -225,10 +225,10 @@ func (c *Collection) query(level commonpb.ConsistencyLevel, expression string, c
 	if columns == nil {
 		columns = convertAll(c.Describe().Fields, func(f *schema.Field) string { return f.Name })
 	}
-	reply, err := milvusrpc.Ask(c.env.Context(), c.env.RPC, c.env.RPC.Query, &milvuspb.QueryRequest{
+	reply, err := c.env.RPC.Query(c.env.Context(), &milvuspb.QueryRequest{
 		DbName: c.Database, CollectionName: c.Name, Expr: expression, OutputFields: columns, ConsistencyLevel: level,
 		GuaranteeTimestamp: map[commonpb.ConsistencyLevel]uint64{commonpb.ConsistencyLevel_Eventually: 1}[level],
-	})
+	}, milvusrpc.Patiently)
 	return rowsOfFieldsData(reply.GetFieldsData()), err
 }
 

@@ -16,6 +16,7 @@ import (
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
@@ -32,15 +33,15 @@ type Blueprint struct {
 type draft struct {
 	Blueprint
 	cmd     protocol.Write
-	server  Server
+	milvus  release.Release
 	columns []arrow.Field   // without the hidden ones and $meta, and with plain types
 	fields  []*schema.Field // one for each column
 	sources []int           // each column's place in a record
 }
 
 // Draw designs the collection for a command with Create. first is the first record that has rows, or nil.
-func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, server Server) (Blueprint, error) {
-	d := &draft{cmd: cmd, server: server}
+func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, milvus release.Release) (Blueprint, error) {
+	d := &draft{cmd: cmd, milvus: milvus}
 	d.Collection = &schema.Collection{Consistency: commonpb.ConsistencyLevel_Bounded}
 	dynamic := cmd.Create.Dynamic
 	for source, column := range s.Fields() {
@@ -64,7 +65,7 @@ func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, server Server
 		}
 	}
 	d.assemble(dynamic)
-	return d.Blueprint, server.check(d.Collection)
+	return d.Blueprint, d.checkFeatures()
 }
 
 func (d *draft) warn(format string, args ...any) {
@@ -128,7 +129,7 @@ func (d *draft) applyCommand() error {
 		each(d, "vectors", create.Vectors, func(i, dim int) error {
 			f := d.fields[i]
 			if f.Dim = dim; !schema.IsVector(f.Type) {
-				f.Type = d.server.vectorType(d.columns[i].Type)
+				f.Type = d.vectorType(d.columns[i].Type)
 			}
 			return nil
 		}),
@@ -179,7 +180,7 @@ func (d *draft) chooseTypes() error {
 	for i, f := range d.fields {
 		t := d.columns[i].Type
 		if i == lone {
-			f.Type = d.server.vectorType(t)
+			f.Type = d.vectorType(t)
 		}
 		if f.Type == 0 {
 			if err := d.chooseType(f, t); err != nil {

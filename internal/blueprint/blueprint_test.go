@@ -11,8 +11,8 @@ import (
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fixture"
-	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/script"
 )
@@ -22,7 +22,7 @@ func draw(t *testing.T, version, command string, columns *arrow.Schema, first ar
 	if err := protocol.Parse([]byte(`{"collection":"docs",`+command+`}`), &cmd); err != nil {
 		t.Fatal(err)
 	}
-	return Draw(cmd, columns, first, Server{milvusrpc.ParseVersion(version)})
+	return Draw(cmd, columns, first, release.Parse(version))
 }
 
 // outline has a line for each field and each warning.

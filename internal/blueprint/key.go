@@ -9,6 +9,7 @@ import (
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
@@ -41,7 +42,7 @@ func (d *draft) chooseKey() error {
 	case WantsNewKeys(d.cmd):
 		f.AutoID = true
 	case !copied || d.cmd.Create.AutoID != nil:
-	case d.server.hasKeepKeys() && d.cmd.Mode == protocol.ModeInsert && !d.cmd.Retry:
+	case d.milvus.Has(release.KeepsGivenKeys) && d.cmd.Mode == protocol.ModeInsert && !d.cmd.Retry:
 		f.AutoID, c.Properties[KeepKeys] = true, "true"
 	default:
 		d.warn(`collection %q is created with auto ID off, which is the only way for this Milvus to keep the keys in column %q: `+

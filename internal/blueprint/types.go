@@ -51,16 +51,16 @@ func isDense(t arrow.DataType) bool {
 	return t.ID() == arrow.FIXED_SIZE_BINARY || convert.IsMLlib(t)
 }
 
-func (s Server) vectorType(t arrow.DataType) schema.Type {
+func (d *draft) vectorType(t arrow.DataType) schema.Type {
 	switch element := convert.ElementOf(t); {
 	case convert.IsBytes(t):
 		return schema.BinaryVector
 	case t.ID() == arrow.MAP, t.ID() == arrow.STRUCT && !convert.IsMLlib(t):
 		return schema.SparseVector
 	case element == nil:
-	case element.ID() == arrow.FLOAT16 && s.prefers(schema.Float16Vector):
+	case element.ID() == arrow.FLOAT16 && d.prefers(schema.Float16Vector):
 		return schema.Float16Vector
-	case element.ID() == arrow.INT8 && s.prefers(schema.Int8Vector):
+	case element.ID() == arrow.INT8 && d.prefers(schema.Int8Vector):
 		return schema.Int8Vector
 	}
 	return schema.FloatVector
@@ -71,8 +71,8 @@ func (d *draft) chooseType(f *schema.Field, t arrow.DataType) error {
 	element := convert.ElementOf(t)
 	switch {
 	case isDense(t), convert.IsSparse(t):
-		f.Type = d.server.vectorType(t)
-	case t.ID() == arrow.TIMESTAMP && d.server.prefers(schema.Timestamptz) && !f.PrimaryKey && !f.PartitionKey:
+		f.Type = d.vectorType(t)
+	case t.ID() == arrow.TIMESTAMP && d.prefers(schema.Timestamptz) && !f.PrimaryKey && !f.PartitionKey:
 		f.Type = schema.Timestamptz
 	case scalarType(t) != 0:
 		f.Type = scalarType(t)

@@ -45,7 +45,9 @@ func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 		if cause != nil && (!errors.Is(err, cause) || !fault.Is(missing, fault.NotFound)) {
 			t.Fatalf("a failed stream left %v: %v", found, err)
 		}
-		if cause == nil && (len(files) != 2 || len(found.Keys) != 2 || rows != 5000 || found.Rows != 5000 || !IsStagedName(files[1])) {
+		twoFiles := len(files) == 2 && len(found.Keys) == 2 && IsStagedName(files[1])
+		allRows := rows == 5000 && found.Rows == 5000
+		if cause == nil && !(twoFiles && allRows) {
 			t.Fatalf("staged %d rows in %v, and found %v: %v", rows, files, found, err)
 		}
 	}
@@ -54,13 +56,17 @@ func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 func TestFindSkipsWhatHoldsNoRows(t *testing.T) {
 	root := t.TempDir()
 	for name, content := range map[string]string{
-		"b.json": `{"rows": [{"id": 1}]}`, "a.json": `[{"id": 2}]`, "empty.json": "", "none.json": `{"rows":[]}`, "_SUCCESS": "", ".b.json.crc": "x", "_temporary/c.json": "x",
+		"b.json": `{"rows": [{"id": 1}]}`, "a.json": `[{"id": 2}]`, "empty.json": "", "none.json": `{"rows":[]}`,
+		"_SUCCESS": "", ".b.json.crc": "x", "_temporary/c.json": "x",
 	} {
 		check.OK(t, os.MkdirAll(filepath.Dir(filepath.Join(root, "out", name)), 0o700))
 		check.OK(t, os.WriteFile(filepath.Join(root, "out", name), []byte(content), 0o600))
 	}
-	for key, want := range map[string][]string{"out": {"out/a.json", "out/b.json"}, "out/b.json": {"out/b.json"}, "out/none.json": nil} {
-		if found, err := Find(t.Context(), store.Folder(root), key, "mjson", nil); err != nil || !slices.Equal(found.Keys, want) {
+	for key, want := range map[string][]string{
+		"out": {"out/a.json", "out/b.json"}, "out/b.json": {"out/b.json"}, "out/none.json": nil,
+	} {
+		found, err := Find(t.Context(), store.Folder(root), key, "mjson", nil)
+		if err != nil || !slices.Equal(found.Keys, want) {
 			t.Errorf("%s: found %v: %v", key, found, err)
 		}
 	}
@@ -68,10 +74,16 @@ func TestFindSkipsWhatHoldsNoRows(t *testing.T) {
 
 func TestCloudOfHost(t *testing.T) {
 	for host, want := range map[string]Cloud{
-		"in01-abc.aws-us-west-2.vectordb.zillizcloud.com":             {URL: "https://api.cloud.zilliz.com", Cluster: "in01-abc"},
-		"in01-abc-privatelink.aws-us-west-2.vectordb.zillizcloud.com": {URL: "https://api.cloud.zilliz.com", Cluster: "in01-abc"},
-		"in01-abc.ali-cn-hangzhou.vectordb.zilliz.com.cn":             {URL: "https://api.cloud.zilliz.com.cn", Cluster: "in01-abc"},
-		"zillizcloud.com.example.org":                                 {},
+		"in01-abc.aws-us-west-2.vectordb.zillizcloud.com": {
+			URL: "https://api.cloud.zilliz.com", Cluster: "in01-abc",
+		},
+		"in01-abc-privatelink.aws-us-west-2.vectordb.zillizcloud.com": {
+			URL: "https://api.cloud.zilliz.com", Cluster: "in01-abc",
+		},
+		"in01-abc.ali-cn-hangzhou.vectordb.zilliz.com.cn": {
+			URL: "https://api.cloud.zilliz.com.cn", Cluster: "in01-abc",
+		},
+		"zillizcloud.com.example.org": {},
 	} {
 		if got := CloudOfHost(host); got != want {
 			t.Errorf("%s: got %+v", host, got)
@@ -91,14 +103,23 @@ func TestRunFollowsAJob(t *testing.T) {
 		rows    int64
 		says    string
 	}{
-		"before 2.4.3":     {[]string{`{"code":200,"data":{"jobId":"7"}}`, `{"code":200,"data":{"state":"Completed","totalRows":5}}`}, 1, 5, ""},
-		"a brief outage":   {[]string{made, `{"code":0,"data":{"state":"Pending"}}`, "503", done}, 1, 5, ""},
-		"a rate limit":     {[]string{`{"code":8,"message":"slow down"}`, made, done}, 1, 5, ""},
-		"many files":       {[]string{made, done, made, done}, 1001, 10, ""},
-		"a refusal":        {[]string{`{"code":1100,"message":"no such partition"}`}, 1, 0, "no such partition. No file went in"},
-		"a lost reply":     {[]string{"502"}, 1, 0, "Milvus may still import s3://b/0.parquet"},
-		"a redirect":       {[]string{"307"}, 1, 0, "307"},
-		"the second fails": {[]string{made, done, made, `{"code":0,"data":{"state":"Failed","reason":"bad dim"}}`}, 1001, 5, "1000.parquet: bad dim. 1000 of 1001 files did go in"},
+		"before 2.4.3": {
+			[]string{`{"code":200,"data":{"jobId":"7"}}`, `{"code":200,"data":{"state":"Completed","totalRows":5}}`},
+			1, 5, "",
+		},
+		"a brief outage": {[]string{made, `{"code":0,"data":{"state":"Pending"}}`, "503", done}, 1, 5, ""},
+		"a rate limit":   {[]string{`{"code":8,"message":"slow down"}`, made, done}, 1, 5, ""},
+		"many files":     {[]string{made, done, made, done}, 1001, 10, ""},
+		"a refusal": {
+			[]string{`{"code":1100,"message":"no such partition"}`},
+			1, 0, "no such partition. No file went in",
+		},
+		"a lost reply": {[]string{"502"}, 1, 0, "Milvus may still import s3://b/0.parquet"},
+		"a redirect":   {[]string{"307"}, 1, 0, "307"},
+		"the second fails": {
+			[]string{made, done, made, `{"code":0,"data":{"state":"Failed","reason":"bad dim"}}`},
+			1001, 5, "1000.parquet: bad dim. 1000 of 1001 files did go in",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -120,9 +141,11 @@ func TestRunFollowsAJob(t *testing.T) {
 			for i := range files {
 				files[i].URL = fmt.Sprintf("s3://b/%d.parquet", i)
 			}
-			got, err := Run(t.Context(), Zilliz(Cloud{URL: cloud.URL, APIKey: "secret", SecretKey: "secret"}, Target{}), files, nil)
+			api := Zilliz(Cloud{URL: cloud.URL, APIKey: "secret", SecretKey: "secret"}, Target{})
+			got, err := Run(t.Context(), api, files, nil)
 			message := fmt.Sprint(err)
-			if got.Rows != c.rows || len(answers) > 0 || (err == nil) != (c.says == "") || !strings.Contains(message, c.says) {
+			endedAsSaid := (err == nil) == (c.says == "") && strings.Contains(message, c.says)
+			if got.Rows != c.rows || len(answers) > 0 || !endedAsSaid {
 				t.Fatalf("imported %d rows, with %d answers left: %v", got.Rows, len(answers), err)
 			}
 			if strings.Contains(message, "secret") || len(message) > 6000 || fault.Is(err, fault.Unavailable) {

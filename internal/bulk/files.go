@@ -41,13 +41,15 @@ func Find(ctx context.Context, s store.Reader, key, format string, c *schema.Col
 		group.Go(func() (err error) {
 			defer fault.Invalid.Recover(&err, "reading "+s.URL(o.Key))
 			if path.Ext(o.Key) != extension {
-				return fault.Invalid.Errorf("%s does not end in %s, which Milvus needs of a %s file: move it away, or give the format that it has", s.URL(o.Key), extension, format)
+				return fault.Invalid.Errorf("%s does not end in %s, which Milvus needs of a %s file: "+
+					"move it away, or give the format that it has", s.URL(o.Key), extension, format)
 			}
 			if rows[i], err = count(object{ctx, s, o}, c); err != nil {
 				return err
 			}
 			if column := folderColumn(strings.TrimPrefix(o.Key, key)); column != "" && rows[i] != 0 {
-				return fault.Invalid.Errorf("%s has the value of column %q only in its path, where Milvus does not look: write the files without partitionBy", s.URL(o.Key), column)
+				return fault.Invalid.Errorf("%s has the value of column %q only in its path, "+
+					"where Milvus does not look: write the files without partitionBy", s.URL(o.Key), column)
 			}
 			return nil
 		})
@@ -79,7 +81,8 @@ func candidates(ctx context.Context, s store.Reader, key string) ([]store.Object
 	}
 	objects = slices.DeleteFunc(objects, func(o store.Object) bool {
 		below := strings.TrimPrefix(o.Key, key)
-		return o.Size == 0 || strings.Contains(below, "/_") || strings.Contains(below, "/.") || strings.HasSuffix(below, ".crc")
+		hidden := strings.Contains(below, "/_") || strings.Contains(below, "/.")
+		return o.Size == 0 || hidden || strings.HasSuffix(below, ".crc")
 	})
 	slices.SortFunc(objects, func(a, b store.Object) int { return strings.Compare(a.Key, b.Key) })
 	return objects, nil
@@ -125,7 +128,8 @@ func parquetRows(o object, c *schema.Collection) (int64, error) {
 	// Milvus 2.6 would drop such a column without a word.
 	for _, column := range file.Schema().Fields() {
 		if c.Field(column.Name()) == nil && file.NumRows() > 0 {
-			return 0, fault.Invalid.Errorf(`%s has a column %q, which is no field of collection %q: drop or rename it, or write the rows with mode "import", which also fills dynamic fields`,
+			return 0, fault.Invalid.Errorf(`%s has a column %q, which is no field of collection %q: `+
+				`drop or rename it, or write the rows with mode "import", which also fills dynamic fields`,
 				o.url(), column.Name(), c.Name)
 		}
 	}
@@ -145,7 +149,8 @@ func jsonRows(o object, _ *schema.Collection) (int64, error) {
 		token = next()
 	}
 	if token != json.Delim('[') {
-		return 0, fault.Invalid.Errorf(`%s is not one JSON document of the form {"rows": [...]}, which Milvus needs: write it with the format mjson, or as Parquet`, o.url())
+		return 0, fault.Invalid.Errorf(`%s is not one JSON document of the form {"rows": [...]}, `+
+			`which Milvus needs: write it with the format mjson, or as Parquet`, o.url())
 	}
 	if next() == json.Delim(']') {
 		return 0, nil

@@ -6,16 +6,26 @@ import (
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"google.golang.org/grpc"
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 )
 
+// Milvus is the calls that an import makes.
+type Milvus interface {
+	Import(context.Context, *milvuspb.ImportRequest, ...grpc.CallOption) (*milvuspb.ImportResponse, error)
+	GetImportState(
+		context.Context, *milvuspb.GetImportStateRequest, ...grpc.CallOption,
+	) (*milvuspb.GetImportStateResponse, error)
+	REST(ctx context.Context, path string, request, data any) error
+}
+
 // GRPC is the import of Milvus 2.3, one task for each file. Later releases keep it as a wrapper.
-func GRPC(rpc *milvusrpc.Client, t Target) API { return grpcAPI{rpc, t} }
+func GRPC(rpc Milvus, t Target) API { return grpcAPI{rpc, t} }
 
 type grpcAPI struct {
-	rpc *milvusrpc.Client
+	rpc Milvus
 	Target
 }
 
@@ -23,12 +33,14 @@ type grpcAPI struct {
 func (grpcAPI) limits() (int, int) { return 1, 4 }
 
 func (g grpcAPI) request(paths []string) *milvuspb.ImportRequest {
-	return &milvuspb.ImportRequest{DbName: g.Database, CollectionName: g.Collection, PartitionName: g.Partition, Files: paths}
+	return &milvuspb.ImportRequest{
+		DbName: g.Database, CollectionName: g.Collection, PartitionName: g.Partition, Files: paths,
+	}
 }
 
 // Check asks to import no files. Milvus checks the privilege first, and only then finds fault with the request.
 func (g grpcAPI) Check(ctx context.Context) error {
-	_, err := milvusrpc.Ask(ctx, g.rpc, g.rpc.Import, g.request(nil))
+	_, err := g.rpc.Import(ctx, g.request(nil), milvusrpc.Patiently)
 	if e := milvusrpc.AsError(err); e != nil && e.Answered && fault.Is(err, fault.Invalid, fault.Precondition) {
 		return nil
 	}

@@ -24,14 +24,15 @@ type restAPI struct {
 }
 
 // REST is the import of Milvus 2.4 and later, in which one job takes many files.
-func REST(rpc *milvusrpc.Client, t Target) API {
+func REST(rpc Milvus, t Target) API {
 	return &restAPI{Target: t, post: rpc.REST, check: GRPC(rpc, t).Check, filesKey: "files"}
 }
 
 // HasREST reports whether REST v2 answers. It can be turned off, and with TLS it may have a port of its own.
-func HasREST(ctx context.Context, rpc *milvusrpc.Client, t Target) bool {
+func HasREST(ctx context.Context, rpc Milvus, t Target) bool {
 	var jobs any
-	return rpc.REST(ctx, restPath+"list", map[string]any{"dbName": t.Database, "collectionName": t.Collection}, &jobs) == nil
+	request := map[string]any{"dbName": t.Database, "collectionName": t.Collection}
+	return rpc.REST(ctx, restPath+"list", request, &jobs) == nil
 }
 
 // Cloud says how to reach Zilliz Cloud's import API, and how that reaches the user's bucket.
@@ -130,7 +131,13 @@ func (r *restAPI) state(ctx context.Context, id string) (state, error) {
 	if err == nil && reply.State == "" {
 		err = fault.Unsupported.Errorf("the description of import job %s has no state", id)
 	}
-	s := state{done: reply.State == "Completed", failed: reply.State == "Failed", percent: int(reply.Progress), rows: reply.ImportedRows, reason: reply.Reason}
+	s := state{
+		done:    reply.State == "Completed",
+		failed:  reply.State == "Failed",
+		percent: int(reply.Progress),
+		rows:    reply.ImportedRows,
+		reason:  reply.Reason,
+	}
 	if s.rows == 0 { // Zilliz Cloud may give only the total
 		s.rows = reply.TotalRows
 	}

@@ -111,14 +111,20 @@ func (r *run) startMore(ctx context.Context) {
 			r.running = append(r.running, t)
 			continue
 		}
-		if e := milvusrpc.AsError(err); (e == nil || !e.Answered) && !fault.Is(err, fault.Denied, fault.Unauthenticated) {
+		if !surelyRefused(err) {
 			r.unknown = append(r.unknown, t.files...)
 		}
 		r.fail(fmt.Errorf("cannot start the import of %s: %w", list(urls(t.files)), err))
 	}
 }
 
-// start asks again only after a rate limit. An import whose reply was lost may be running, and a second would double its rows.
+func surelyRefused(err error) bool {
+	e := milvusrpc.AsError(err)
+	return e != nil && e.Answered || fault.Is(err, fault.Denied, fault.Unauthenticated)
+}
+
+// start asks again only after a rate limit.
+// An import whose reply was lost may be running, and a second would double its rows.
 func (r *run) start(ctx context.Context, t *task) (err error) {
 	paths := make([]string, len(t.files))
 	for i, f := range t.files {
@@ -127,7 +133,8 @@ func (r *run) start(ctx context.Context, t *task) (err error) {
 	pause := backoff.Between(200*time.Millisecond, 5*time.Second)
 	for begun := time.Now(); ; {
 		t.id, err = r.api.start(ctx, paths)
-		if !milvusrpc.HasCode(err, milvusrpc.CodeRateLimit) || time.Since(begun) > outagePatience || pause.Wait(ctx) != nil {
+		worthWaiting := milvusrpc.HasCode(err, milvusrpc.CodeRateLimit) && time.Since(begun) <= outagePatience
+		if !worthWaiting || pause.Wait(ctx) != nil {
 			return err
 		}
 	}
@@ -166,7 +173,8 @@ func (r *run) explain(files int) error {
 	}
 	went := "No file went in"
 	if n := len(r.outcome.Files); n > 0 {
-		went = fmt.Sprintf("%d of %d files did go in, with %d rows: %s", n, files, r.outcome.Rows, list(r.outcome.Files))
+		went = fmt.Sprintf("%d of %d files did go in, with %d rows: %s",
+			n, files, r.outcome.Rows, list(r.outcome.Files))
 	}
 	if len(r.unknown) > 0 {
 		went += ". Milvus may still import " + list(urls(r.unknown))

@@ -75,7 +75,8 @@ func (s *Stager) spoolRecord(rec arrow.Record) (size int64, err error) {
 		_ = os.Remove(s.spool.Name()) // where an open file may lose its name, a killed server leaves nothing
 		s.buffer = bufio.NewWriterSize(s.spool, 256<<10)
 		plain := parquet.NewWriterProperties(parquet.WithDictionaryDefault(false), parquet.WithStats(false))
-		if s.writer, err = pqarrow.NewFileWriter(rec.Schema(), s.buffer, plain, pqarrow.DefaultWriterProps()); err != nil {
+		s.writer, err = pqarrow.NewFileWriter(rec.Schema(), s.buffer, plain, pqarrow.DefaultWriterProps())
+		if err != nil {
 			return 0, err
 		}
 	}

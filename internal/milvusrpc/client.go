@@ -9,7 +9,9 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	grpcretry "github.com/grpc-ecosystem/go-grpc-middleware/retry"
@@ -34,30 +36,42 @@ type Config struct {
 	OnRetry func()      // counts retries; may be nil
 }
 
-// Client has Milvus's raw stubs. Each call is sent once, and a failure in the reply's status comes back as an *Error.
+// Client has Milvus's raw stubs. A call is sent once unless it is marked Patiently, and a failure in the reply's
+// status comes back as an *Error.
 type Client struct {
 	milvuspb.MilvusServiceClient
 	conn    *grpc.ClientConn
 	base    url.URL
 	http    *http.Client
 	onRetry func()
+
+	described atomic.Pointer[description]
+}
+
+var defaultPorts = map[string]string{"http": "19530", "https": "443"}
+
+// reconnect finds a Milvus that has come back within a second.
+var reconnect = grpcbackoff.Config{
+	BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second,
 }
 
 // Dial prepares a connection. It does not wait for Milvus, which may be down.
 func Dial(c Config) (*Client, error) {
 	u, err := url.Parse(c.URI)
-	if err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "http" && u.Scheme != "https" {
-		return nil, fault.Invalid.Errorf("the Milvus URI must look like http://HOST:PORT or https://HOST:PORT, with no credentials in it")
+	if err != nil || u.Hostname() == "" || u.User != nil || defaultPorts[u.Scheme] == "" {
+		return nil, fault.Invalid.Errorf(
+			"the Milvus URI must look like http://HOST:PORT or https://HOST:PORT, with no credentials in it")
 	}
 	if u.Port() == "" {
-		u.Host = net.JoinHostPort(u.Hostname(), map[string]string{"http": "19530", "https": "443"}[u.Scheme])
+		u.Host = net.JoinHostPort(u.Hostname(), defaultPorts[u.Scheme])
 	}
 	if c.TLS == nil && u.Scheme == "https" {
 		c.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
+	transport := &http.Transport{TLSClientConfig: c.TLS.Clone(), Proxy: http.ProxyFromEnvironment}
 	client := &Client{
 		base:    url.URL{Scheme: "http", Host: u.Host},
-		http:    &http.Client{Timeout: callTimeout, Transport: &http.Transport{TLSClientConfig: c.TLS.Clone(), Proxy: http.ProxyFromEnvironment}},
+		http:    &http.Client{Timeout: callTimeout, Transport: transport},
 		onRetry: c.OnRetry,
 	}
 	options := []grpc.DialOption{
@@ -65,16 +79,14 @@ func Dial(c Config) (*Client, error) {
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
 		grpc.WithWriteBufferSize(256 << 10), grpc.WithReadBufferSize(256 << 10),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 30 * time.Second, Timeout: 30 * time.Second}),
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           grpcbackoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: 5 * time.Second,
-		}),
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: reconnect, MinConnectTimeout: 5 * time.Second}),
 	}
 	if c.TLS != nil {
 		client.base.Scheme = "https"
 		options = append(options, grpc.WithTransportCredentials(credentials.NewTLS(c.TLS)))
 	}
-	connection, err := sdk.NewClient(context.Background(), sdk.Config{Address: u.Host, DisableConn: true, DialOptions: options})
+	lazy := sdk.Config{Address: u.Host, DisableConn: true, DialOptions: options}
+	connection, err := sdk.NewClient(context.Background(), lazy)
 	if err != nil {
 		return nil, fault.Invalid.Errorf("Milvus at %s: %w", u.Host, err)
 	}
@@ -108,26 +120,42 @@ func Token(ctx context.Context) string {
 	return token
 }
 
-func (c *Client) intercept(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+func (c *Client) intercept(
+	ctx context.Context, method string, request, reply any,
+	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
+) error {
+	name := method[strings.LastIndex(method, "/")+1:]
+	send := func() error {
+		call, cancel := callContext(ctx, name, request)
+		defer cancel()
+		err := invoke(call, method, request, reply, conn, append(options, grpcretry.Disable())...)
+		if err != nil && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		return c.check(name, reply, err)
+	}
+	if slices.Contains(options, Patiently) {
+		return c.persist(ctx, send)
+	}
+	return send()
+}
+
+// callContext gives one sending of a call its headers and its deadline.
+func callContext(ctx context.Context, name string, request any) (context.Context, context.CancelFunc) {
 	headers := metadata.MD{}
 	if token := Token(ctx); token != "" {
 		headers.Set("authorization", base64.StdEncoding.EncodeToString([]byte(token)))
 	}
 	// Milvus checks privileges against the database in this header, not the one in the request.
-	if r, ok := request.(interface{ GetDbName() string }); ok && r.GetDbName() != "" && !strings.HasSuffix(method, "Database") {
-		headers.Set("dbname", r.GetDbName())
+	inDatabase, ok := request.(interface{ GetDbName() string })
+	if ok && inDatabase.GetDbName() != "" && !strings.HasSuffix(name, "Database") {
+		headers.Set("dbname", inDatabase.GetDbName())
 	}
-	call := metadata.NewOutgoingContext(ctx, headers)
-	if _, ok := ctx.Deadline(); !ok {
-		var cancel context.CancelFunc
-		call, cancel = context.WithTimeout(call, callTimeout)
-		defer cancel()
-	}
+	ctx = metadata.NewOutgoingContext(ctx, headers)
 	// Left alone the SDK resends any call, and a resent Insert doubles rows.
-	call = context.WithValue(call, sdk.RetryOnRateLimit, false)
-	err := invoke(call, method, request, reply, conn, append(options, grpcretry.Disable())...)
-	if err != nil && ctx.Err() != nil {
-		return ctx.Err()
+	ctx = context.WithValue(ctx, sdk.RetryOnRateLimit, false)
+	if _, ok := ctx.Deadline(); ok {
+		return ctx, func() {}
 	}
-	return c.check(method[strings.LastIndex(method, "/")+1:], reply, err)
+	return context.WithTimeout(ctx, callTimeout)
 }

@@ -3,6 +3,7 @@ package milvusrpc
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
@@ -54,6 +55,20 @@ func HasCode(err error, codes ...int32) bool {
 		}
 	}
 	return false
+}
+
+// Says reports whether a call failed for a reason that has one of these phrases, for faults with no code of their own.
+func Says(err error, phrases ...string) bool {
+	e := AsError(err)
+	return e != nil && slices.ContainsFunc(phrases, func(p string) bool { return strings.Contains(e.Reason, p) })
+}
+
+// IsNotLoaded reports whether a Query failed only for want of a query node that serves the collection.
+func IsNotLoaded(err error) bool {
+	const replicaNotFound, replicaNotAvailable, channelLack, channelNotAvailable = 400, 401, 501, 503
+	return Says(err, "not loaded") && AsError(err).Answered ||
+		HasCode(err, CodeNotLoaded, CodeNotFullyLoaded, CodePartitionUnload) ||
+		HasCode(err, replicaNotFound, replicaNotAvailable, channelLack, channelNotAvailable)
 }
 
 func (c *Client) check(call string, reply any, err error) error {

@@ -41,12 +41,15 @@ func PostJSON(ctx context.Context, client *http.Client, url, token string, reque
 		Message string          `json:"message"`
 		Data    json.RawMessage `json:"data"`
 	}
-	if err := json.NewDecoder(io.LimitReader(response.Body, maxRESTReply)).Decode(&reply); err != nil || reply.Code == nil {
-		return httpKind(response.StatusCode, fault.Unsupported).Errorf("%w", &Error{Call: url, Reason: url + " answered " + response.Status + " with no result"})
+	err = json.NewDecoder(io.LimitReader(response.Body, maxRESTReply)).Decode(&reply)
+	if err != nil || reply.Code == nil {
+		silence := &Error{Call: url, Reason: url + " answered " + response.Status + " with no result"}
+		return httpKind(response.StatusCode, fault.Unsupported).Errorf("%w", silence)
 	}
 	// Before 2.4.3, success was 200.
 	if code := *reply.Code; code != 0 && code != http.StatusOK {
-		return httpKind(response.StatusCode, statusKind(code, nil)).Errorf("%w", &Error{Call: url, Answered: true, Code: code, Reason: reply.Message})
+		refusal := &Error{Call: url, Answered: true, Code: code, Reason: reply.Message}
+		return httpKind(response.StatusCode, statusKind(code, nil)).Errorf("%w", refusal)
 	}
 	if err := json.Unmarshal(reply.Data, data); err != nil {
 		return fault.Unsupported.Errorf("%s answered in an unknown form: %w", url, err)

@@ -15,26 +15,34 @@ const (
 	rateLimitPatience = 2 * time.Minute
 )
 
-// Ask makes a call that is safe to repeat, waiting out a rate limit or a brief outage. call is one of c's stubs.
-func Ask[Request, Reply any](ctx context.Context, c *Client, call func(context.Context, Request, ...grpc.CallOption) (Reply, error), request Request) (Reply, error) {
+// Patiently marks a call that is safe to repeat. It then waits out a rate limit or a brief outage.
+var Patiently grpc.CallOption = patiently{}
+
+type patiently struct{ grpc.EmptyCallOption }
+
+// persist sends a call until it succeeds, fails for good, or has waited long enough.
+func (c *Client) persist(ctx context.Context, send func() error) error {
 	start, pause := time.Now(), backoff.Between(50*time.Millisecond, time.Second)
 	for {
-		reply, err := call(ctx, request)
-		var patience time.Duration
-		switch {
-		case HasCode(err, CodeRateLimit):
-			patience = rateLimitPatience
-		case fault.Is(err, fault.Unavailable), HasCode(err, CodeSegmentNotFound):
-			patience = outagePatience
-		}
-		if time.Since(start) >= patience {
-			return reply, err
+		err := send()
+		if time.Since(start) >= patienceFor(err) {
+			return err
 		}
 		c.CountRetry()
 		if err := pause.Wait(ctx); err != nil {
-			return reply, err
+			return err
 		}
 	}
+}
+
+func patienceFor(err error) time.Duration {
+	switch {
+	case HasCode(err, CodeRateLimit):
+		return rateLimitPatience
+	case fault.Is(err, fault.Unavailable), HasCode(err, CodeSegmentNotFound):
+		return outagePatience
+	}
+	return 0
 }
 
 // CountRetry tells the metrics that a call is about to be sent again.

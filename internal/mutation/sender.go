@@ -9,11 +9,11 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
-	"milvusflight/internal/milvusrpc"
 )
 
 // Call is one of Milvus's calls that change rows.
@@ -32,9 +32,15 @@ const maxInFlight = 3
 // Overlap speeds up a few streams. Many keep Milvus busy anyway, and would only hold more memory.
 var spare = make(chan struct{}, 8)
 
+// Milvus is the connection that requests go over.
+type Milvus interface {
+	Conn() grpc.ClientConnInterface
+	CountRetry()
+}
+
 // Config says where rows go, and how.
 type Config struct {
-	Milvus                          *milvusrpc.Client
+	Milvus                          Milvus
 	Allocator                       memory.Allocator
 	Database, Collection, Partition string
 	Call                            Call

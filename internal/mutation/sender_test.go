@@ -62,9 +62,10 @@ func (m *standIn) send(t *testing.T, c Config, requests ...[]int64) (Outcome, er
 	milvuspb.RegisterMilvusServiceServer(server, m)
 	go func() { _ = server.Serve(listener) }()
 	defer server.Stop()
-	c.Milvus, err = milvusrpc.Dial(milvusrpc.Config{URI: "http://" + listener.Addr().String()})
+	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: "http://" + listener.Addr().String()})
 	check.OK(t, err)
-	defer c.Milvus.Close()
+	defer rpc.Close()
+	c.Milvus = rpc
 
 	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
 	defer alloc.AssertSize(t, 0)

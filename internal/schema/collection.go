@@ -118,6 +118,11 @@ func (c *Collection) Key() *Field {
 // Meta returns the field that holds dynamic fields, or nil.
 func (c *Collection) Meta() *Field { return c.find(func(f *Field) bool { return f.Dynamic }) }
 
+// HasPartitionKey reports whether Milvus chooses each row's partition by one of its fields.
+func (c *Collection) HasPartitionKey() bool {
+	return c.find(func(f *Field) bool { return f.PartitionKey }) != nil
+}
+
 // Field returns the field of exactly this name, or nil.
 func (c *Collection) Field(name string) *Field {
 	return c.find(func(f *Field) bool { return f.Name == name })

@@ -1,0 +1,276 @@
+package release
+
+// How Milvus's releases differ for a reader or writer of data. Behaviour explains the columns.
+//
+// A source is of 2.3.4, 2.4.23, 2.5.27, 2.6.20 or 3.0.0. A first patch is the one whose version was set next after the
+// change on that line's branch. A release later than the table is taken to go on as the last one did.
+
+// What lies on storage.
+var (
+	// L0Segments: every delete first lands in a segment of deletes alone, which reaches one partition or all of them.
+	// Before, it is written under each data segment that it may hit.
+	L0Segments = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/datanode/writebuffer/l0_write_buffer.go dispatchDeleteMsgs",
+		unknown: notAsked("the segment list or the files show them"),
+	})
+	// DeletesLeftBehind: a delete that meets a compaction is written under the old segment, and may not be under the
+	// new one yet.
+	DeletesLeftBehind = row(Behaviour{
+		in:      "up to 2.3",
+		source:  "2.3 internal/datanode/buffer.go UpdateCompactedSegments",
+		unknown: assumeNo("the nightly and cloud builds that name no release are all later"),
+	})
+	// StreamedBinlogs: a compaction writes binlogs with no timestamps in their headers, and names a column after its
+	// field's ID. From 2.5 it also makes every column OPTIONAL.
+	StreamedBinlogs = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/storage/serde.go NewBinlogStreamWriters",
+		unknown: notAsked("columns are taken by position, and no file is passed over for its header"),
+	})
+	// TwoColumnDeltalogs: by a setting, a deltalog holds keys and timestamps as columns, and not as JSON text.
+	TwoColumnDeltalogs = row(Behaviour{
+		in:      "from 2.5",
+		source:  "2.5 internal/storage/serde_events.go MultiFieldDeltalogStreamWriter",
+		unknown: notAsked("each deltalog's header tells"),
+	})
+	// StorageV2: a segment is plain Parquet files of column groups. One collection can mix it with storage v1.
+	StorageV2 = row(Behaviour{
+		in:      "from 2.6",
+		source:  "2.6 internal/storage/record_writer.go NewPackedRecordWriter",
+		unknown: notAsked("each file's first bytes tell"),
+	})
+	// ManifestLayout: by a setting, a manifest lists a segment's files. 2.6 then still reports storage v2.
+	ManifestLayout = row(Behaviour{
+		in:      "from 2.6.7",
+		source:  "2.6 pkg/util/paramtable/component_param.go common.storage.useLoonFFI",
+		unknown: notAsked("a segment's folders tell, and it is refused"),
+	})
+	// EncryptedFiles: a database can have its files encrypted with keys that only Milvus has.
+	EncryptedFiles = row(Behaviour{
+		in:      "from 2.6",
+		source:  "2.6 internal/storage/binlog_writer.go edekKey",
+		unknown: notAsked("each file's header tells, and it is refused"),
+	})
+	// AddedFields: a field can be added to a collection, and older segments then have no files for it.
+	AddedFields = row(Behaviour{
+		in:      "from 2.6",
+		source:  "2.6 internal/proxy/impl.go AddCollectionField",
+		unknown: assumeNo("a field with no files is then refused as lost, unless storage v2 proves the release"),
+	})
+)
+
+// What Milvus says of its segments.
+var (
+	// UnmarkedL0: the segment list gives no level, and may leave L0 segments out.
+	UnmarkedL0 = row(Behaviour{
+		in:      "2.4.0 to 2.4.6",
+		source:  "2.4 internal/proxy/impl.go commonpb.SegmentLevel(info.Level)",
+		unknown: assumeYes("applying a delete that was already compacted changes nothing"),
+	})
+	// ListsClusteringTwice: while a clustering compaction runs, both its inputs and its results are listed.
+	ListsClusteringTwice = row(Behaviour{
+		in:      "up to 2.4",
+		source:  "2.5 internal/datacoord/handler.go GetCurrentSegmentsView",
+		unknown: assumeYes("looking for rows that two segments share costs only time"),
+	})
+	// RecordedLogs: REST gives the log IDs that are recorded for a segment, which tell its files from orphans.
+	RecordedLogs = row(Behaviour{
+		in:      "from 2.5.8",
+		source:  "2.5 internal/distributed/proxy/httpserver/handler_v2.go getSegmentsInfo",
+		unknown: assumeNo("the files must then prove themselves by their row counts"),
+	})
+	// EmptyListOnFailure: when a lookup inside Milvus fails, the segment list comes back empty, with success.
+	EmptyListOnFailure = row(Behaviour{
+		in:      "from 2.5",
+		source:  "2.5 internal/proxy/impl.go GetSegmentsByStates",
+		unknown: notAsked("an empty list is always asked for again, and held to the row count"),
+	})
+	// LimitsFlushes: by default a collection may be flushed once in ten seconds.
+	LimitsFlushes = row(Behaviour{
+		in:      "from 2.4.5",
+		source:  "2.4 pkg/util/paramtable/quota_param.go quotaAndLimits.flushRate.collection.max",
+		unknown: notAsked("the refusal has a code of its own, and is waited out"),
+	})
+)
+
+// Which rows Query gives.
+var (
+	// HidesExpiredRows: rows that have outlived the collection's TTL are hidden. Before, they show until a compaction.
+	HidesExpiredRows = row(Behaviour{
+		in:      "from 2.5.13",
+		source:  "2.5 internal/proxy/task_query.go CollectionTtlTimestamps",
+		unknown: neitherIsSafe("a collection with a TTL is read through Query"),
+	})
+	// RowTTL: a field can hold each row's own time of expiry.
+	RowTTL = row(Behaviour{
+		in:      "from 3.0",
+		source:  "3.0 pkg/common/common.go CollectionTTLFieldKey",
+		unknown: notAsked("the collection's properties tell, and it is read through Query"),
+	})
+	// QueriesAtATimestamp: an iterator's first reply names a timestamp, at which its later queries can read.
+	QueriesAtATimestamp = row(Behaviour{
+		in: "from 2.5", lite2: no, lite3: no,
+		source:  "2.5 internal/proxy/task_query.go SessionTs",
+		unknown: notAsked("the first reply tells"),
+	})
+	// NewestOfRepeatedKeys: of a key that was inserted twice, Query gives the newer row. Before, it may be either.
+	NewestOfRepeatedKeys = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/querynodev2/segments/result.go idTsMap",
+		unknown: notAsked("a comparison accepts any stored row of the key"),
+	})
+	// LosesLargestKey: the row with the key 2^63-1 is counted, and not returned. Seen on 2.3.5. Of the two merges that
+	// lose it, 2.6 mends one.
+	LosesLargestKey = row(Behaviour{
+		in:      "from 2.3",
+		source:  "2.6 pkg/util/typeutil/schema.go SelectMinPKWithTimestamp",
+		unknown: notAsked("a read counts that key, and is refused if Query does not give it"),
+	})
+)
+
+// What a filter means.
+var (
+	// UnderscoreWildcard: in a pattern of "like", "_" stands for any character. Before, it is itself.
+	UnderscoreWildcard = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/parser/planparserv2/pattern_match.go wildcards",
+		unknown: assumeYes("the nightly and cloud builds that name no release are all later"),
+	})
+	// MissingPathIsFalse: a test of a JSON path or an array index that leads nowhere is false, so its negation is
+	// true. Later releases move to unknown, one test at a time.
+	MissingPathIsFalse = row(Behaviour{
+		in:      "up to 2.5",
+		source:  "2.5 internal/core/src/exec/expression/UnaryExpr.cpp UnaryRangeJSONCompare",
+		unknown: assumeNo("such a negation is then left to Milvus"),
+	})
+)
+
+// tryIt is the reading of a feature that a schema asks for outright.
+var tryIt = assumeYes("Milvus is left to refuse it, and the collection that it made is checked for what it dropped")
+
+// What a collection can have. An old release ignores what it does not know, so it cannot be left to refuse.
+var (
+	// Nulls: a field can be nullable, and a request says which rows are null. Before, the values would shift.
+	Nulls = row(Behaviour{
+		in: "from 2.5", lite2: no, lite3: yes,
+		source:  "2.5 internal/proxy/validate_util.go fillWithNullValue",
+		unknown: tryIt,
+	})
+	// Functions: Milvus computes a field from others, by BM25, or from 2.6 by an embedding model.
+	Functions = row(Behaviour{
+		in: "from 2.5", lite2: no,
+		source:  "2.5 internal/proxy/util.go validateFunction",
+		unknown: tryIt,
+	})
+	// HalfVectors: the types Float16Vector and BFloat16Vector.
+	HalfVectors = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/proxy/validate_util.go checkBFloat16VectorFieldData",
+		unknown: tryIt,
+	})
+	// SparseVectors: the type SparseFloatVector.
+	SparseVectors = row(Behaviour{
+		in: "from 2.4", lite2: yes, lite3: yes,
+		source:  "2.4 internal/proxy/validate_util.go checkSparseFloatFieldData",
+		unknown: tryIt,
+	})
+	// Int8Vectors: the type Int8Vector.
+	Int8Vectors = row(Behaviour{
+		in: "from 2.6", lite2: no,
+		source:  "2.6 internal/proxy/validate_util.go checkInt8VectorFieldData",
+		unknown: tryIt,
+	})
+	// Text: the type Text.
+	Text = row(Behaviour{
+		in: "from 2.6", lite2: no,
+		source:  "2.6 internal/proxy/validate_util.go checkTextFieldData",
+		unknown: tryIt,
+	})
+	// Geometry: the type Geometry, which is WKT in requests and WKB on storage. Late 2.5 has it too, untried here.
+	Geometry = row(Behaviour{
+		in: "from 2.6", lite2: no, lite3: yes,
+		source:  "2.6 internal/proxy/validate_util.go checkGeometryFieldData",
+		unknown: tryIt,
+	})
+	// Timestamptz: the type Timestamptz, which is ISO 8601 text in requests and microseconds on storage.
+	Timestamptz = row(Behaviour{
+		in: "from 2.6", lite2: no, lite3: yes,
+		source:  "2.6 internal/proxy/validate_util.go checkTimestamptzFieldData",
+		unknown: tryIt,
+	})
+	// StructArrays: an array of structs, stored as one array field for each member.
+	StructArrays = row(Behaviour{
+		in: "from 2.6", lite2: no,
+		source:  "2.6 internal/proxy/task.go StructArrayFields",
+		unknown: tryIt,
+	})
+)
+
+// What a write takes, and does.
+var (
+	// RefusesNaN: a Float or Double field takes only finite numbers. Vectors always did.
+	RefusesNaN = row(Behaviour{
+		in: "from 2.4.2", lite2: no, lite3: no,
+		source:  "2.4 internal/proxy/validate_util.go VerifyFloats64",
+		unknown: assumeNo("Milvus then refuses the request by itself"),
+	})
+	// JSONObjectsOnly: a JSON field takes nothing but objects. Seen on 2.3.5; a later 2.3 may refuse by itself.
+	JSONObjectsOnly = row(Behaviour{
+		in: "up to 2.3.5", lite2: no, lite3: no,
+		source:  "2.3 internal/proxy/validate_util.go jsonMap",
+		unknown: assumeNo("Milvus then refuses the request by itself"),
+	})
+	// KeepsGivenKeys: with the property allow_insert_auto_id, an auto-ID collection takes the keys of an insert.
+	KeepsGivenKeys = row(Behaviour{
+		in: "from 2.6.3", lite2: no, lite3: no,
+		source:  "2.6 internal/proxy/util.go IsAllowInsertAutoID",
+		unknown: assumeNo("a copy is then made with auto ID off, which keeps its keys on any release"),
+	})
+	// UpsertsAutoID: an upsert into an auto-ID collection is taken, and gives the row a new key. Before, it is refused.
+	UpsertsAutoID = row(Behaviour{
+		in:      "from 2.4.7",
+		source:  "2.4 internal/proxy/task_upsert.go automatic generate pk",
+		unknown: notAsked("no release keeps the key, so it is always refused"),
+	})
+	// RefusesKeyTwiceInUpsert: one upsert cannot hold a key twice. Before, both rows are kept.
+	RefusesKeyTwiceInUpsert = row(Behaviour{
+		in:      "from 2.6.8",
+		source:  "2.6 internal/proxy/task_upsert.go duplicate primary keys",
+		unknown: notAsked("only a key's last row is ever sent"),
+	})
+	// UpsertMerges: an upsert keeps the dynamic fields that its row lacks, and an insert replaces the row.
+	UpsertMerges = row(Behaviour{
+		in: "none", lite2: no, lite3: yes,
+		source:  "seen on Milvus Lite 3.2.2",
+		unknown: assumeNo("Milvus Lite 3 always names itself"),
+	})
+	// MisreadsEscapes: a string with a backslash in an expression may stand for another string.
+	MisreadsEscapes = row(Behaviour{
+		in: "none", lite2: yes, lite3: no,
+		source:  "seen on Milvus Lite 2.4.12",
+		unknown: assumeNo("Milvus Lite 2.4 is told by giving no version at all"),
+	})
+	// ListsAliases: ListAliases is offered. Before, only a collection's description has them.
+	ListsAliases = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.3 internal/proxy/impl.go ListAliases unimplemented",
+		unknown: notAsked("both ways are tried"),
+	})
+)
+
+// Bulk import.
+var (
+	// RESTImport: REST v2 imports many files as one job, whole or not at all. Before, gRPC takes one file a task.
+	RESTImport = row(Behaviour{
+		in:      "from 2.4",
+		source:  "2.4 internal/distributed/proxy/httpserver/handler_v2.go createImportJob",
+		unknown: assumeNo("every release keeps the gRPC call"),
+	})
+	// ImportIgnoresExtraColumns: a Parquet column that is no field is dropped without a word. Before, the job fails.
+	ImportIgnoresExtraColumns = row(Behaviour{
+		in:      "from 2.6",
+		source:  "2.6 internal/util/importutilv2/parquet/util.go CreateFieldReaders",
+		unknown: notAsked("such a file is always refused"),
+	})
+)

@@ -1,0 +1,136 @@
+package query
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
+
+	"milvusflight/internal/column"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/filter"
+	"milvusflight/internal/pool"
+	"milvusflight/internal/schema"
+)
+
+// guessedBytes stands for the size of a value whose length varies.
+const guessedBytes = 64
+
+// output is the fields to ask Milvus for, and how its reply becomes a record.
+type output struct {
+	collection *schema.Collection
+	asked      []string
+	where      *filter.Filter // applied here, since Milvus's filters mean something else
+	columns    []*schema.Field
+	raw        bool
+	schema     *arrow.Schema
+}
+
+func (q Query) newOutput() (o *output, err error) {
+	o = &output{collection: q.Collection, raw: q.Read.RawVectors}
+	if o.columns, err = q.Collection.Columns(q.Read.Columns); err != nil {
+		return nil, err
+	}
+	o.schema = q.Collection.ArrowSchema(o.columns, o.raw)
+	if o.where, err = filter.Compile(q.Collection, "", filter.Dialect{}, q.Read.Where); err != nil {
+		return nil, err
+	}
+	needed := append([]*schema.Field{q.Collection.Key()}, o.columns...)
+	if o.where != nil {
+		needed = append(needed, o.where.Columns()...)
+	}
+	for _, f := range needed {
+		if slices.Contains(schema.Hidden, f) {
+			return nil, fault.Unsupported.Errorf("column %q can be read only from storage", f.Name)
+		}
+		if !slices.Contains(o.asked, f.Name) {
+			o.asked = append(o.asked, f.Name)
+		}
+	}
+	return o, nil
+}
+
+func (o *output) guessRowBytes() (bytes int64) {
+	for _, name := range o.asked {
+		bytes += int64(cmp.Or(o.collection.Field(name).Width(), guessedBytes))
+	}
+	return bytes
+}
+
+// page is the rows of one reply, of which runs are wanted.
+type page struct {
+	data []*schemapb.FieldData
+	rows int
+	runs []column.Run
+}
+
+// record converts the rows of a reply that pass the predicate. It is nil if none does; if not, the caller releases it.
+func (o *output) record(alloc memory.Allocator, data []*schemapb.FieldData, rows int) (arrow.Record, error) {
+	p, kept := page{data: data, rows: rows, runs: []column.Run{{Len: rows}}}, rows
+	if o.where != nil && rows > 0 {
+		deciding, err := o.arrays(alloc, p, o.where.Columns(), false)
+		if err != nil {
+			return nil, err
+		}
+		keep := slices.Repeat([]bool{true}, rows)
+		o.where.Apply(deciding, keep)
+		pool.ReleaseAll(deciding)
+		p.runs, kept = runsOf(keep)
+	}
+	if kept == 0 {
+		return nil, nil
+	}
+	arrays, err := o.arrays(alloc, p, o.columns, o.raw)
+	if err != nil {
+		return nil, err
+	}
+	defer pool.ReleaseAll(arrays)
+	return array.NewRecord(o.schema, arrays, int64(kept)), nil
+}
+
+func runsOf(keep []bool) (runs []column.Run, kept int) {
+	for row, wanted := range keep {
+		if !wanted {
+			continue
+		}
+		if kept++; row == 0 || !keep[row-1] {
+			runs = append(runs, column.Run{Start: row})
+		}
+		runs[len(runs)-1].Len++
+	}
+	return runs, kept
+}
+
+// arrays converts some fields of a page. The caller releases the arrays.
+func (o *output) arrays(alloc memory.Allocator, p page, fields []*schema.Field, raw bool) ([]arrow.Array, error) {
+	var arrays []arrow.Array
+	for _, f := range fields {
+		a, err := p.array(alloc, f, raw)
+		if err != nil {
+			pool.ReleaseAll(arrays)
+			return nil, fault.Unsupported.Errorf("querying collection %q: %w", o.collection.Name, err)
+		}
+		arrays = append(arrays, a)
+	}
+	return arrays, nil
+}
+
+func (p page) array(alloc memory.Allocator, f *schema.Field, raw bool) (arrow.Array, error) {
+	var values []column.Values
+	defer func() { pool.ReleaseAll(values) }()
+	for _, leaf := range column.Leaves(f) {
+		data := fieldDataOf(p.data, f.Name)
+		if leaf != f {
+			data = fieldDataOf(data.GetStructArrays().GetFields(), leaf.Name, f.Name+"["+leaf.Name+"]")
+		}
+		stored, err := column.FromFieldData(leaf, data, p.rows)
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, stored.Take(alloc, p.rows, p.runs))
+	}
+	return column.ToArrow(alloc, f, raw, values...)
+}

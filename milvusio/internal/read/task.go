@@ -1,0 +1,54 @@
+package read
+
+import (
+	"milvusflight/binlog"
+	"milvusflight/internal/filter"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/query"
+)
+
+// Task is one endpoint's share of a read. As JSON it is a ticket's content, and so holds no secret.
+type Task struct {
+	ID         string             `json:"id"`
+	Read       protocol.Read      `json:"read"`
+	Collection *schema.Collection `json:"collection"`
+	Milvus     string             `json:"milvus,omitempty"` // its release, which decides what a filter means
+	Snapshot   uint64             `json:"snapshot,omitempty"`
+	Expired    uint64             `json:"expired,omitempty"`
+	Part       *binlog.Part       `json:"part,omitempty"` // on the storage path
+	Keys       *query.Range       `json:"keys,omitempty"` // on the query path
+}
+
+// scan is the task as the storage path takes it.
+func (t *Task) scan() (*binlog.Scan, error) {
+	columns, err := t.Collection.Columns(t.Read.Columns)
+	if err != nil {
+		return nil, err
+	}
+	scan := &binlog.Scan{
+		ID: t.ID, Key: t.Collection.Key(), Snapshot: t.Snapshot, Expired: t.Expired,
+		Columns: columns, Raw: t.Read.RawVectors, Schema: t.Collection.ArrowSchema(columns, t.Read.RawVectors),
+	}
+	compiled, err := filter.Compile(t.Collection, t.Read.Filter, t.dialect(), t.Read.Where)
+	if compiled != nil {
+		scan.Filter = compiled
+	}
+	return scan, err
+}
+
+func (t *Task) dialect() filter.Dialect {
+	milvus := release.Parse(t.Milvus)
+	// A backup that names no release has no Milvus to differ from, nor one to leave a filter to.
+	ownMeaning := t.Read.Backup != "" && !milvus.Named()
+	return filter.Dialect{
+		UnderscoreIsText: !milvus.Has(release.UnderscoreWildcard),
+		MissingIsFalse:   milvus.Has(release.MissingPathIsFalse) || ownMeaning,
+	}
+}
+
+// query is the task as the query path takes it.
+func (t *Task) query(milvus query.Milvus) query.Query {
+	return query.Query{Milvus: milvus, Collection: t.Collection, Read: t.Read, Snapshot: t.Snapshot}
+}

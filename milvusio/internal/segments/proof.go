@@ -1,0 +1,175 @@
+package segments
+
+import (
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
+	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+
+	"milvusflight/binlog"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/milvusrpc"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
+)
+
+// Each check here refuses a segment list that would lose rows, or double them.
+
+// checkNoImport refuses while an import runs: its segments are listed like any other, though Query skips them.
+func (a *attempt) checkNoImport(ctx context.Context) error {
+	coll := a.Collection
+	request := &pb.ListImportTasksRequest{DbName: coll.Database, CollectionName: coll.Name}
+	reply, err := a.Milvus.ListImportTasks(ctx, request, milvusrpc.Patiently)
+	if fault.Is(err, fault.Denied, fault.Unsupported) {
+		return nil
+	}
+	for _, job := range reply.GetTasks() {
+		ours := job.GetCollectionId() == 0 || job.GetCollectionId() == coll.ID
+		if ours && slices.Contains(runningStates, job.GetState()) {
+			return fault.Aborted.Errorf("bulk import %d into collection %q is running, "+
+				"and its segments cannot be told from the others: read when it has finished", job.GetId(), coll.Name)
+		}
+	}
+	return err
+}
+
+var runningStates = []commonpb.ImportState{
+	commonpb.ImportState_ImportStarted, commonpb.ImportState_ImportPersisted, commonpb.ImportState_ImportFlushed,
+}
+
+// checkTrulyEmpty looks for a sign that an empty segment list is wrong.
+func (a *attempt) checkTrulyEmpty(ctx context.Context) error {
+	coll := a.Collection
+	rows, err := a.countedRows(ctx)
+	uncounted := fault.Is(err, fault.Denied, fault.Unsupported)
+	switch {
+	case uncounted && len(a.flushed.Segments) > 0:
+		return fault.Aborted.Errorf("Milvus flushed %s of collection %q but lists none: %w",
+			countOf(a.flushed.Segments), coll.Name, errRace)
+	case uncounted:
+		return nil
+	case err != nil || rows == 0:
+		return err
+	case a.Read.Consistency == protocol.Strong:
+		return fault.Aborted.Errorf("Milvus counts %d rows in collection %q but lists no segment: %w",
+			rows, coll.Name, errRace)
+	}
+	// With no flush the rows may all be growing. Then any segment that has files must be one that is not flushed yet.
+	listing, err := a.Files.List(ctx, coll.ID)
+	if err != nil {
+		return err
+	}
+	var ids []int64
+	for _, found := range listing.Segments() {
+		ids = append(ids, found.ID)
+	}
+	if len(ids) == 0 {
+		return nil
+	}
+	if flushed, err := a.Catalog.AreFlushed(ctx, coll, ids...); err != nil || !flushed {
+		return err
+	}
+	return fault.Aborted.Errorf("Milvus counts %d rows in collection %q, and storage holds flushed segments, "+
+		"but Milvus lists none: %w", rows, coll.Name, errRace)
+}
+
+func (a *attempt) countedRows(ctx context.Context) (rows int64, err error) {
+	request := &pb.GetCollectionStatisticsRequest{DbName: a.Collection.Database, CollectionName: a.Collection.Name}
+	reply, err := a.Milvus.GetCollectionStatistics(ctx, request, milvusrpc.Patiently)
+	for _, pair := range reply.GetStats() {
+		if pair.GetKey() == "row_count" {
+			rows, _ = strconv.ParseInt(pair.GetValue(), 10, 64)
+		}
+	}
+	return rows, err
+}
+
+// checkSnapshot refuses a segment list that does not show the collection as it was at the flush.
+// Other writers can spoil it in two ways, both of which would lose the rows that they upserted.
+func (a *attempt) checkSnapshot(ctx context.Context) error {
+	if a.flushed.Timestamp == 0 {
+		return nil
+	}
+	gone, later := a.unlistedSegments()
+	for _, id := range later {
+		flushed, err := a.Catalog.AreFlushed(ctx, a.Collection, id)
+		if err == nil && !flushed {
+			err = a.checkNoEarlyRows(ctx, id)
+		} else if len(gone) > 0 { // it may be a successor that was compacted in its turn
+			gone = append(gone, id)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, id := range gone {
+		if err := a.checkNoLateDeletes(ctx, id); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unlistedSegments returns the segments that have rows on storage and are not read: those that were there at the flush,
+// and those that came later.
+func (a *attempt) unlistedSegments() (gone, later []int64) {
+	whole, atFlush, newest := map[int64]bool{}, map[int64]bool{}, int64(0)
+	for _, info := range a.listed {
+		whole[info.GetSegmentID()] = isWhole(info)
+	}
+	for _, id := range a.flushed.Segments {
+		atFlush[id], newest = true, max(newest, id)
+	}
+	for _, found := range a.listing.Segments() {
+		switch {
+		case whole[found.ID] || !found.Rows:
+		case atFlush[found.ID]:
+			gone = append(gone, found.ID)
+		case found.ID > newest:
+			later = append(later, found.ID)
+		}
+	}
+	return gone, later
+}
+
+// checkNoEarlyRows: a write that was in flight at the flush can land in a new segment, which is not listed.
+func (a *attempt) checkNoEarlyRows(ctx context.Context, segment int64) error {
+	oldest, err := a.Files.OldestRow(ctx, a.listing, segment, a.Collection.Key())
+	beingWritten := fault.Is(err, fault.DataLoss) // such a file looks cut off
+	if beingWritten || err == nil && oldest <= a.flushed.Timestamp {
+		return fault.Aborted.Errorf("a write to collection %q was in flight while it was flushed: %w",
+			a.Collection.Name, errRace)
+	}
+	return err
+}
+
+// checkNoLateDeletes: a compaction applies every delete that it finds, those after the flush included.
+func (a *attempt) checkNoLateDeletes(ctx context.Context, segment int64) error {
+	newest, err := a.Files.NewestDelete(ctx, a.listing, segment)
+	if err == nil && newest > a.flushed.Timestamp {
+		return fault.Aborted.Errorf("rows of collection %q were deleted and compacted away "+
+			"while this read was being planned: %w", a.Collection.Name, errRace)
+	}
+	return err
+}
+
+// checkClustering refuses while Milvus lists both the inputs and the results of a clustering compaction.
+func (a *attempt) checkClustering(ctx context.Context, segments []binlog.Segment) error {
+	coll := a.Collection
+	clustered := slices.ContainsFunc(coll.Fields, func(f *schema.Field) bool { return f.ClusteringKey })
+	for _, info := range a.listed {
+		clustered = clustered || info.GetLevel() == commonpb.SegmentLevel_L2
+	}
+	if !clustered || !a.Release.Has(release.ListsClusteringTwice) {
+		return nil
+	}
+	one, other, found, err := a.Files.SharedRows(ctx, a.listing, segments, coll.Key())
+	if found {
+		return fault.Aborted.Errorf("segments %d and %d of collection %q hold the same rows, "+
+			"as they do during a clustering compaction: read when it has finished", one, other, coll.Name)
+	}
+	return err
+}

@@ -1,0 +1,145 @@
+// Package segments plans a storage read: which segments, files and deletes make up a collection.
+//
+// It proves that they are the collection. The segments are those that Milvus lists, never those that lie in the bucket;
+// their files hold exactly the rows that Milvus counts; and after a flush they show the collection as it was at that
+// moment. What it cannot prove, it refuses.
+package segments
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"google.golang.org/grpc"
+
+	"milvusflight/binlog"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/catalog"
+)
+
+// maxAttempts bounds how often a plan that lost a race with other writers starts again.
+const maxAttempts = 4
+
+// errRace marks a plan that may succeed if it starts again.
+var errRace = errors.New("try again")
+
+type option = grpc.CallOption
+
+// Milvus is the calls that a Planner makes.
+type Milvus interface {
+	GetPersistentSegmentInfo(
+		context.Context, *pb.GetPersistentSegmentInfoRequest, ...option,
+	) (*pb.GetPersistentSegmentInfoResponse, error)
+	GetCollectionStatistics(
+		context.Context, *pb.GetCollectionStatisticsRequest, ...option,
+	) (*pb.GetCollectionStatisticsResponse, error)
+	ListImportTasks(context.Context, *pb.ListImportTasksRequest, ...option) (*pb.ListImportTasksResponse, error)
+	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...option) (*pb.AllocTimestampResponse, error)
+	REST(ctx context.Context, path string, request, data any) error
+	CountRetry()
+}
+
+// Catalog is what a Planner needs of package catalog.
+type Catalog interface {
+	Partitions(context.Context, *schema.Collection) (catalog.Partitions, error)
+	Flush(context.Context, *schema.Collection) (catalog.FlushPoint, error)
+	AreFlushed(ctx context.Context, coll *schema.Collection, segments ...int64) (bool, error)
+}
+
+// Request is a read to plan.
+type Request struct {
+	Collection *schema.Collection
+	Read       protocol.Read // for its partitions and consistency
+	Release    release.Release
+	Files      *binlog.Reader
+	Scan       *binlog.Scan // planning sets its Snapshot and Expired
+}
+
+// Plan is the segments of a read, and their files.
+type Plan struct {
+	Segments []binlog.Segment
+	Layout   *binlog.Layout
+	Reason   string // for the plan's report
+}
+
+// Planner plans reads of live collections.
+type Planner struct {
+	Milvus  Milvus
+	Catalog Catalog
+}
+
+// Plan plans a read, and starts again if other writers spoil the attempt.
+func (p Planner) Plan(ctx context.Context, request Request) (*Plan, error) {
+	for attempts := 1; ; attempts++ {
+		plan, err := (&attempt{Planner: p, Request: request}).plan(ctx)
+		if !errors.Is(err, errRace) || attempts == maxAttempts {
+			return plan, err
+		}
+		p.Milvus.CountRetry()
+	}
+}
+
+// attempt holds what one try at a plan learns.
+type attempt struct {
+	Planner
+	Request
+
+	flushed catalog.FlushPoint // zero without a flush
+	listed  []*pb.PersistentSegmentInfo
+	listing *binlog.Listing
+}
+
+// plan follows the one safe order: flush, list the segments, and only then list their files.
+func (a *attempt) plan(ctx context.Context) (plan *Plan, err error) {
+	if err := a.flush(ctx); err != nil {
+		return nil, err
+	}
+	a.Scan.Snapshot = a.flushed.Timestamp
+	if a.Scan.Expired, err = a.expiry(ctx); err != nil {
+		return nil, err
+	}
+	segments, err := a.liveSegments(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.checkSnapshot(ctx); err != nil {
+		return nil, err
+	}
+	if err := a.checkClustering(ctx, segments); err != nil {
+		return nil, err
+	}
+	return a.findFiles(ctx, a.listing, segments, "storage holds the "+countOf(segments)+" that Milvus lists")
+}
+
+func (a *attempt) flush(ctx context.Context) (err error) {
+	if a.Read.Consistency != protocol.Strong {
+		return nil
+	}
+	if a.flushed, err = a.Catalog.Flush(ctx, a.Collection); fault.Is(err, fault.Denied) {
+		return fmt.Errorf(`a strong read flushes collection %q first: use "consistency": "flushed" `+
+			`(in Spark, milvus.read.consistency=flushed) to read what is on storage without the Flush privilege: %w`,
+			a.Collection.Name, err)
+	}
+	return err
+}
+
+func (r Request) findFiles(
+	ctx context.Context, listing *binlog.Listing, segments []binlog.Segment, reason string,
+) (*Plan, error) {
+	layout, err := r.Files.Resolve(ctx, listing, r.Scan, segments, r.Release.Has(release.AddedFields))
+	if err != nil {
+		return nil, err
+	}
+	return &Plan{Segments: segments, Layout: layout, Reason: reason}, nil
+}
+
+func countOf[Segment any](segments []Segment) string {
+	if len(segments) == 1 {
+		return "1 segment"
+	}
+	return fmt.Sprintf("%d segments", len(segments))
+}

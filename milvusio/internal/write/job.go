@@ -1,0 +1,184 @@
+package write
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+
+	"milvusflight/internal/fault"
+	"milvusflight/internal/job"
+	"milvusflight/internal/protocol"
+)
+
+// tidyPatience bounds the steps that must run even though the caller has gone.
+const tidyPatience = 3 * time.Minute
+
+// Progress is told how far a long step has come. It may be nil.
+type Progress = func(percent int)
+
+// step is one call's part in a job.
+type step struct {
+	*Service
+	cmd      protocol.Write
+	job      job.ID
+	begins   bool // it is the job's first
+	warnings []string
+}
+
+func (s *Service) newJob(ctx context.Context, cmd protocol.Write) (*step, error) {
+	var start uint64
+	if cmd.Mode == protocol.ModeInsert { // only checkOnce needs it, and that warns if it is missing
+		reply, _ := s.config.Milvus.AllocTimestamp(ctx, &pb.AllocTimestampRequest{})
+		start = reply.GetTimestamp()
+	}
+	return &step{Service: s, cmd: cmd, job: job.New(start), begins: true}, ctx.Err()
+}
+
+func (s *Service) joinJob(cmd protocol.Write) (*step, error) {
+	id, err := job.Parse(cmd.Job)
+	return &step{Service: s, cmd: cmd, job: id}, err
+}
+
+// Begin starts a job: it checks the columns, and creates what it can without a row.
+func (s *Service) Begin(ctx context.Context, cmd protocol.Write, columns *arrow.Schema) (protocol.Result, error) {
+	st, err := s.newJob(ctx, cmd)
+	if err != nil {
+		return protocol.Result{}, err
+	}
+	if _, err := st.prepare(ctx, columns, nil); err != nil {
+		return protocol.Result{}, st.abortAfter(ctx, err)
+	}
+	return protocol.Result{Job: st.job.String(), Warnings: st.warnings}, nil
+}
+
+// Commit ends a job whose streams gave these results: it imports, checks, indexes, loads and swaps as the command asks.
+func (s *Service) Commit(ctx context.Context, cmd protocol.Commit, progress Progress) (protocol.Result, error) {
+	st, err := s.joinJob(cmd.Write)
+	if err != nil {
+		return protocol.Result{}, err
+	}
+	return st.commit(ctx, cmd.Results, progress)
+}
+
+// Abort removes what a job has staged. Rows that went straight into the collection stay.
+func (s *Service) Abort(ctx context.Context, cmd protocol.Write) error {
+	st, err := s.joinJob(cmd)
+	if err != nil {
+		return err
+	}
+	return st.abort(ctx)
+}
+
+func (st *step) creates() bool { return st.cmd.Create != nil && st.cmd.Mode != protocol.ModeDelete }
+
+func (st *step) stages() bool { return st.cmd.Mode == protocol.ModeImport }
+
+// destination is the collection that the job's rows go into.
+func (st *step) destination() protocol.Target {
+	if st.cmd.Overwrite {
+		return st.sibling(st.job.NewCollection())
+	}
+	return st.cmd.Target
+}
+
+func (st *step) sibling(name string) protocol.Target {
+	return protocol.Target{Database: st.cmd.Database, Collection: name}
+}
+
+func (st *step) warn(warnings ...string) {
+	for _, text := range warnings {
+		if !slices.Contains(st.warnings, text) {
+			st.warnings = append(st.warnings, text)
+		}
+	}
+}
+
+func (st *step) commit(ctx context.Context, results []protocol.Result, progress Progress) (protocol.Result, error) {
+	var all protocol.Result
+	for _, r := range results {
+		all.Rows += r.Rows
+		all.Files = append(all.Files, r.Files...)
+		all.Retried = all.Retried || r.Retried
+		st.warn(r.Warnings...)
+	}
+	if err := st.complete(ctx, all, progress); err != nil {
+		return protocol.Result{}, st.abortAfter(ctx, err)
+	}
+	return protocol.Result{Rows: all.Rows, Warnings: st.warnings}, nil
+}
+
+func (st *step) complete(ctx context.Context, all protocol.Result, progress Progress) error {
+	cmd := st.cmd
+	// If every stream upserted, none can have doubled a row.
+	mayHaveDoubled := all.Retried && cmd.Mode == protocol.ModeInsert && !cmd.Retry
+	if workLeft := st.creates() || st.stages() || cmd.Overwrite || mayHaveDoubled; !workLeft {
+		return nil
+	}
+	coll, err := st.config.Catalog.Describe(ctx, st.destination())
+	if fault.Is(err, fault.NotFound) {
+		return st.nothingToCommit(ctx, all, err)
+	}
+	if err == nil && st.stages() {
+		if err := st.importStaged(ctx, coll, all, progress); err != nil {
+			return st.unchanged(err)
+		}
+	}
+	if err == nil && mayHaveDoubled {
+		err = st.checkOnce(ctx, coll, all.Rows)
+	}
+	switch {
+	case err != nil:
+	case cmd.Overwrite:
+		return st.replace(ctx, coll)
+	case st.creates():
+		err = st.makeSearchable(ctx, coll, cmd.Create)
+	}
+	if err != nil && !cmd.Overwrite {
+		return fmt.Errorf("%w; %d rows were stored before this failure", err, all.Rows)
+	}
+	return st.unchanged(err)
+}
+
+// nothingToCommit meets a missing destination. That is in order only if it was waiting for a row, and none came.
+func (st *step) nothingToCommit(ctx context.Context, all protocol.Result, missing error) error {
+	_, err := st.config.Catalog.Describe(ctx, st.cmd.Target)
+	waitedForARow := st.cmd.Create != nil && fault.Is(err, fault.NotFound)
+	switch {
+	case waitedForARow && all.Rows == 0:
+		st.warn(fmt.Sprintf("collection %q was not created: there was no row to take the vector's dimension from",
+			st.cmd.Collection))
+		return nil
+	case st.cmd.Overwrite:
+		return st.jobEnded()
+	}
+	return missing
+}
+
+func tidyContext(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), tidyPatience)
+}
+
+func (st *step) abort(ctx context.Context) (err error) {
+	ctx, cancel := tidyContext(ctx)
+	defer cancel()
+	if st.stages() && st.config.Storage != nil {
+		err = st.removeStaged(ctx)
+	}
+	if st.cmd.Overwrite {
+		err = errors.Join(err, st.dropReplacement(ctx))
+	}
+	return err
+}
+
+// abortAfter returns cause, and mentions what could not be removed, unless nothing can have been staged.
+func (st *step) abortAfter(ctx context.Context, cause error) error {
+	if err := st.abort(ctx); err != nil && !fault.Is(cause, fault.Unauthenticated) {
+		return fmt.Errorf("%w (and cleaning up failed: %s)", cause, err.Error())
+	}
+	return cause
+}

@@ -1,0 +1,133 @@
+package write
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"milvusflight/internal/blueprint"
+	"milvusflight/internal/convert"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
+)
+
+// route is where a stream's rows go, and how they are converted.
+type route struct {
+	collection *schema.Collection
+	plan       *convert.Plan
+	milvus     release.Release
+	unsized    string // a vector whose first row the missing collection waits for. With one, the rest is not set
+}
+
+// prepare makes what is missing for the rows to go in, but only once their columns are known to fit.
+// first is the first record that has rows, or nil.
+func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.Record) (route, error) {
+	coll, err := st.config.Catalog.Describe(ctx, st.cmd.Target)
+	missing := st.creates() && fault.Is(err, fault.NotFound)
+	if err != nil && !missing {
+		return route{}, err
+	}
+	milvus, err := st.config.Milvus.Release(ctx)
+	if err != nil {
+		return route{}, err
+	}
+	if st.stages() && st.config.Storage == nil {
+		return route{}, errImportNeedsStorage
+	}
+	if missing {
+		drawn, err := blueprint.Draw(st.cmd, columns, first, milvus)
+		if err != nil {
+			return route{}, err
+		}
+		if st.warn(drawn.Warnings...); drawn.Unsized != "" {
+			return route{unsized: drawn.Unsized}, checkKeys(st.cmd, drawn.Collection)
+		}
+		coll = drawn.Collection
+	}
+	if _, err := planConversion(st.cmd, coll, columns, milvus); err != nil {
+		return route{}, err
+	}
+	switch {
+	case st.cmd.Overwrite:
+		coll, err = st.replacement(ctx, coll, missing)
+	case missing:
+		coll, err = st.Maker.createCollection(ctx, coll)
+	}
+	if err != nil {
+		return route{}, err
+	}
+	// Another writer may have made the collection first, and differently.
+	plan, err := planConversion(st.cmd, coll, columns, milvus)
+	if err != nil {
+		return route{}, err
+	}
+	st.warn(plan.Warnings...)
+	return route{collection: coll, plan: plan, milvus: milvus}, st.furnish(ctx, coll, missing)
+}
+
+// furnish does, before any row is sent, what else could fail: the partition, the right to import, and the indexes.
+func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing bool) error {
+	cmd := st.cmd
+	if err := st.Maker.ensurePartition(ctx, coll, cmd.Partition, st.creates()); err != nil {
+		return err
+	}
+	if st.stages() {
+		// Files are staged with the server's keys, so Milvus must first vouch for the caller.
+		if _, err := st.imports.open(ctx, coll, cmd.Partition, cmd.APIKey); err != nil {
+			return err
+		}
+	}
+	// A replacement takes the original's indexes first, when it is committed.
+	addsToExisting := st.creates() && st.begins && !cmd.Overwrite
+	if wasMissing || addsToExisting {
+		return st.indexer.ensure(ctx, coll, cmd.Create)
+	}
+	return nil
+}
+
+func planConversion(
+	cmd protocol.Write, coll *schema.Collection, columns *arrow.Schema, milvus release.Release,
+) (*convert.Plan, error) {
+	if err := checkKeys(cmd, coll); err != nil {
+		return nil, err
+	}
+	plan, err := convert.NewPlan(coll, columns, convert.Options{
+		KeysOnly: cmd.Mode == protocol.ModeDelete,
+		NewKeys:  blueprint.WantsNewKeys(cmd),
+		Finite:   milvus.Has(release.RefusesNaN) || cmd.Mode == protocol.ModeImport,
+		Objects:  milvus.Has(release.JSONObjectsOnly),
+		NoNulls:  !milvus.Has(release.Nulls),
+	})
+	if err != nil {
+		return nil, err
+	}
+	keepsKeys, _ := strconv.ParseBool(coll.Properties[blueprint.KeepKeys])
+	storesKeys := plan.HasKey() && cmd.Mode != protocol.ModeDelete
+	if key := coll.Key(); storesKeys && key.AutoID && !keepsKeys {
+		return nil, fault.Invalid.Errorf(`collection %q has auto ID, so Milvus cannot keep the keys in column %q: `+
+			`drop the column or set "new_keys" to get new keys, or write to a collection without auto ID`,
+			coll.Name, key.Name)
+	}
+	return plan, nil
+}
+
+// checkKeys refuses what the way that a collection gets its keys rules out.
+func checkKeys(cmd protocol.Write, coll *schema.Collection) error {
+	switch auto := coll.Key().AutoID; {
+	case cmd.Mode == protocol.ModeDelete:
+	case !auto && cmd.NewKeys:
+		return fault.Invalid.Errorf(`"new_keys" needs a collection with auto ID, and %q has none`, coll.Name)
+	case !auto:
+	case cmd.Mode == protocol.ModeUpsert:
+		return fault.Invalid.Errorf("collection %q has auto ID, so Milvus cannot upsert a row and keep its key: "+
+			"delete the old rows and insert the new ones", coll.Name)
+	case cmd.Mode == protocol.ModeInsert && cmd.Retry:
+		return fault.Precondition.Errorf(`cannot retry a write to collection %q: it has auto ID, `+
+			`so rows that another attempt stored cannot be told apart and would be there twice. `+
+			`Use mode "import", which is safe to retry, or a collection with keys of your own`, coll.Name)
+	}
+	return nil
+}

@@ -1,0 +1,72 @@
+package write
+
+import (
+	"context"
+	"math"
+
+	"milvusflight/internal/bulk"
+	"milvusflight/internal/convert"
+	"milvusflight/internal/mutation"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
+)
+
+const (
+	requestBytes  = 4 << 20 // Milvus spends less on a large request, and splits one above 5 MiB
+	rowGroupBytes = 4 << 20
+	deleteKeys    = 4096 // Milvus parses a delete's keys as one expression, slowly
+)
+
+// sink is where batches go: to Milvus, or into import files. Send keeps nothing of its batch.
+type sink interface {
+	Send(*convert.Batch) error
+	// finish waits for all that was sent, or with a cause gives up. inDoubt counts rows that may have been stored.
+	finish(cause error) (result protocol.Result, inDoubt int64, err error)
+}
+
+// batchLimit is the most that one Send takes.
+type batchLimit struct{ bytes, rows int }
+
+type requests struct{ *mutation.Sender }
+
+func (r requests) finish(cause error) (protocol.Result, int64, error) {
+	outcome, err := r.Finish(cause)
+	return protocol.Result{Rows: outcome.Rows, Retried: outcome.Resent}, outcome.InDoubt, err
+}
+
+type stagedFiles struct{ *bulk.Stager }
+
+func (s stagedFiles) finish(cause error) (protocol.Result, int64, error) {
+	files, rows, err := s.Finish(cause)
+	return protocol.Result{Rows: rows, Files: files}, 0, err
+}
+
+// openSink returns a sink, which the caller finishes.
+func (st *step) openSink(ctx context.Context, to route) (sink, batchLimit) {
+	if st.stages() {
+		stager := bulk.NewStager(ctx, st.config.Storage.Store, st.stagingFolder(), bulk.FileBytes)
+		return stagedFiles{stager}, batchLimit{rowGroupBytes, math.MaxInt}
+	}
+	call, limit := mutation.Insert, batchLimit{requestBytes, math.MaxInt}
+	switch {
+	case st.cmd.Mode == protocol.ModeDelete:
+		call, limit.rows = mutation.Delete, deleteKeys
+	case st.cmd.Mode == protocol.ModeUpsert, st.cmd.Retry:
+		call = mutation.Upsert
+	}
+	if st.cmd.MaxRequestRows > 0 {
+		limit.rows = min(limit.rows, st.cmd.MaxRequestRows)
+	}
+	return requests{mutation.NewSender(ctx, mutation.Config{
+		Milvus:          st.config.Milvus,
+		Allocator:       st.config.Allocator,
+		Database:        to.collection.Database,
+		Collection:      to.collection.Name,
+		Partition:       st.cmd.Partition,
+		Call:            call,
+		AutoID:          to.collection.Key().AutoID,
+		InsertReplaces:  to.milvus.Has(release.UpsertMerges),
+		MisreadsEscapes: to.milvus.Has(release.MisreadsEscapes),
+		Patience:        mutation.DefaultPatience,
+	})}, limit
+}

@@ -1,0 +1,92 @@
+package write
+
+import (
+	"context"
+	"fmt"
+	"path"
+	"slices"
+
+	"milvusflight/internal/bulk"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
+	"milvusflight/internal/store"
+)
+
+// The streams of a job in mode "import" stage files in the job's folder, and its commit imports them.
+
+func (st *step) stagingFolder() string { return path.Join(st.config.Storage.Root, st.job.Folder()) }
+
+// importStaged imports the files that the job's successful streams named, and removes all that any stream staged.
+func (st *step) importStaged(
+	ctx context.Context, coll *schema.Collection, all protocol.Result, progress Progress,
+) error {
+	storage := st.config.Storage
+	if storage == nil {
+		return errImportNeedsStorage
+	}
+	im, err := st.imports.open(ctx, coll, st.cmd.Partition, st.cmd.APIKey)
+	if err != nil {
+		return err
+	}
+	staged, err := storage.Store.List(ctx, st.stagingFolder())
+	if err != nil {
+		return err
+	}
+	keys, err := st.keysAmong(staged, all.Files)
+	if err != nil {
+		return err
+	}
+	result, err := im.run(ctx, bulk.Found{Keys: keys, Rows: all.Rows}, progress)
+	if err != nil {
+		return err
+	}
+	st.warn(result.Warnings...)
+	tidy, cancel := tidyContext(ctx)
+	defer cancel()
+	if err := storage.remove(tidy, staged); err != nil {
+		folder := storage.Store.URL(st.stagingFolder())
+		st.warn(fmt.Sprintf("the staged files in %s could not be removed: %v", folder, err))
+	}
+	return nil
+}
+
+// keysAmong returns the keys of the files that streams named, each of which must be staged, and named once.
+func (st *step) keysAmong(staged []store.Object, names []string) (keys []string, err error) {
+	isStaged := map[string]bool{}
+	for _, o := range staged {
+		isStaged[o.Key] = true
+	}
+	names = slices.Sorted(slices.Values(names))
+	for i, name := range names {
+		key := st.stagingFolder() + "/" + name
+		switch namedTwice := i > 0 && name == names[i-1]; {
+		case namedTwice || !bulk.IsStagedName(name):
+			return nil, fault.Invalid.Errorf("file %.100q is not one that this job staged, or is named twice: "+
+				"pass each task's result once, as it came", name)
+		case !isStaged[key]:
+			return nil, fault.Precondition.Errorf("%s is missing, so nothing was imported: the job has already been "+
+				"committed or aborted, or the file is of another job", st.config.Storage.Store.URL(key))
+		}
+		keys = append(keys, key)
+	}
+	return keys, nil
+}
+
+// removeStaged empties the job's folder, for a caller who could have filled it.
+func (st *step) removeStaged(ctx context.Context) error {
+	coll, err := st.config.Catalog.LookUp(ctx, st.destination())
+	if err != nil {
+		return err
+	}
+	staged, err := st.config.Storage.Store.List(ctx, st.stagingFolder())
+	if len(staged) == 0 {
+		return err
+	}
+	if coll != nil {
+		if _, err := st.imports.open(ctx, coll, "", st.cmd.APIKey); err != nil {
+			return err
+		}
+	}
+	return st.config.Storage.remove(ctx, staged)
+}

@@ -1,0 +1,110 @@
+// Package write creates collections, and inserts, upserts, deletes, imports and overwrites their rows.
+//
+// It guarantees that columns are checked before anything is made, that a row which is sent again is stored once or the
+// write fails, and that an overwrite drops the old collection only when the new one is whole and has taken its place.
+//
+// A write is a job: Begin, any number of streams, and Commit or Abort. A stream outside a job is all of that by itself.
+// Calls run one way: a Writer or Service calls a step of the job, which calls the parts of Service.
+package write
+
+import (
+	"context"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/memory"
+	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"google.golang.org/grpc"
+
+	"milvusflight/internal/fault"
+	"milvusflight/internal/mutation"
+	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/catalog"
+	"milvusflight/milvusio/internal/read"
+)
+
+type option = grpc.CallOption
+
+// Milvus is the calls that a Service makes. Each of its parts takes only its own.
+type Milvus interface {
+	makerCalls
+	indexerCalls
+	loaderCalls
+	namerCalls
+	importCalls
+	mutation.Milvus
+	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...option) (*pb.AllocTimestampResponse, error)
+}
+
+// Catalog is what a Service needs of package catalog.
+type Catalog interface {
+	Describe(context.Context, protocol.Target) (*schema.Collection, error)
+	LookUp(context.Context, protocol.Target) (*schema.Collection, error)
+	Partitions(context.Context, *schema.Collection) (catalog.Partitions, error)
+	Databases(context.Context) ([]string, error)
+	Collections(ctx context.Context, database string) ([]string, error)
+}
+
+// Reader is what a Service needs of package read, to check what it wrote.
+type Reader interface {
+	Plan(context.Context, protocol.Read) (*read.Plan, error)
+	Run(ctx context.Context, plan *read.Plan, visit func(arrow.Record) error) error
+}
+
+// Config is everything that a Service may reach.
+type Config struct {
+	Milvus    Milvus
+	Catalog   Catalog
+	Reader    Reader
+	Storage   *Storage // nil if Milvus's files are out of reach
+	Zilliz    Zilliz
+	Allocator memory.Allocator
+}
+
+// Service writes to one Milvus. It keeps no state between calls, and is safe for concurrent use.
+type Service struct {
+	Maker   Maker
+	indexer indexer
+	loader  loader
+	namer   namer
+	imports imports
+	config  Config
+}
+
+// New returns a Service, and makes no call.
+func New(c Config) *Service {
+	return &Service{
+		Maker:   Maker{c.Milvus, c.Catalog},
+		indexer: indexer{c.Milvus},
+		loader:  loader{c.Milvus},
+		namer:   namer{c.Milvus, c.Catalog},
+		imports: imports{c.Milvus, c.Storage, c.Zilliz, loader{c.Milvus}},
+		config:  c,
+	}
+}
+
+// Create makes the database, collection, partition and indexes that are missing for these columns, and loads if asked.
+func (s *Service) Create(ctx context.Context, cmd protocol.Write, columns *arrow.Schema) (protocol.Result, error) {
+	if cmd.Create == nil {
+		cmd.Create = &protocol.Create{}
+	}
+	cmd.Mode, cmd.Overwrite = protocol.ModeInsert, false
+	st := &step{Service: s, cmd: cmd, begins: true}
+	to, err := st.prepare(ctx, columns, nil)
+	if err != nil {
+		return protocol.Result{}, err
+	}
+	if to.unsized != "" {
+		return protocol.Result{}, fault.Invalid.Errorf(
+			`the dimension of column %q is not known: give it in "vectors" of "create"`, to.unsized)
+	}
+	return protocol.Result{Warnings: st.warnings}, s.makeSearchable(ctx, to.collection, cmd.Create)
+}
+
+// makeSearchable indexes and loads a collection as far as create asks.
+func (s *Service) makeSearchable(ctx context.Context, coll *schema.Collection, create *protocol.Create) error {
+	if err := s.indexer.ensure(ctx, coll, create); err != nil || !create.Load {
+		return err
+	}
+	return s.loader.ensure(ctx, coll)
+}
