@@ -1,0 +1,112 @@
+package standin
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"hash/crc32"
+	"maps"
+	"slices"
+
+	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
+	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+)
+
+const defaultPartition = "_default"
+
+// AllPartitions is the partition of a delete that names none.
+const AllPartitions int64 = -1
+
+func (c *Collection) partition(name string) (int64, error) {
+	if id, ok := c.Partitions[name]; ok {
+		return id, nil
+	}
+	return 0, PartitionNotFound.Errorf("partition not found[partition=%s]", name)
+}
+
+// partitionIDs finds the named partitions, or all.
+func (c *Collection) partitionIDs(names []string) (ids []int64, err error) {
+	if len(names) == 0 {
+		return slices.Sorted(maps.Values(c.Partitions)), nil
+	}
+	return tryEach(names, c.partition)
+}
+
+// placer returns what chooses the partition of each row that is written under a partition's name, or under none.
+func (c *Collection) placer(name string) (func(Row) int64, error) {
+	key := c.partitionKey()
+	if key == nil {
+		id, err := c.partition(cmp.Or(name, defaultPartition))
+		return func(Row) int64 { return id }, err
+	}
+	if name != "" {
+		return nil, errNamedPartition
+	}
+	ids, err := c.partitionIDs(nil)
+	return func(row Row) int64 { // Milvus hashes otherwise, which no client can rely on
+		return ids[crc32.ChecksumIEEE(fmt.Append(nil, row[key.GetName()]))%uint32(len(ids))]
+	}, err
+}
+
+var errNamedPartition = Unexpected.Errorf(
+	"not support manually specifying the partition names if partition key mode is used",
+)
+
+func (s service) CreatePartition(ctx context.Context, r *milvuspb.CreatePartitionRequest) (*commonpb.Status, error) {
+	c, err := s.collection(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	if c.partitionKey() != nil {
+		return nil, Unexpected.Errorf("disable create partition if partition key mode is used")
+	}
+	if _, exists := c.Partitions[r.GetPartitionName()]; !exists {
+		c.Partitions[r.GetPartitionName()] = s.newID()
+	}
+	return success()
+}
+
+func (s service) DropPartition(ctx context.Context, r *milvuspb.DropPartitionRequest) (*commonpb.Status, error) {
+	c, err := s.collection(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	id, exists := c.Partitions[r.GetPartitionName()]
+	switch {
+	case !exists:
+		return success()
+	case c.isLoaded(id):
+		return nil, Unexpected.Errorf("partition cannot be dropped, partition is loaded, please release it first")
+	case r.GetPartitionName() == defaultPartition:
+		return nil, Unexpected.Errorf("default partition cannot be deleted")
+	}
+	delete(c.Partitions, r.GetPartitionName())
+	for _, segment := range c.Segments {
+		if segment.PartitionID == id {
+			segment.State = commonpb.SegmentState_Dropped
+		}
+	}
+	return success()
+}
+
+func (s service) HasPartition(ctx context.Context, r *milvuspb.HasPartitionRequest) (*milvuspb.BoolResponse, error) {
+	c, err := s.collection(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	_, exists := c.Partitions[r.GetPartitionName()]
+	return &milvuspb.BoolResponse{Value: exists}, nil
+}
+
+func (s service) ShowPartitions(
+	ctx context.Context,
+	r *milvuspb.ShowPartitionsRequest,
+) (*milvuspb.ShowPartitionsResponse, error) {
+	c, err := s.collection(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	names := slices.Sorted(maps.Keys(c.Partitions))
+	ids, err := c.partitionIDs(names)
+	return &milvuspb.ShowPartitionsResponse{PartitionNames: names, PartitionIDs: ids}, err
+}
