@@ -14,12 +14,16 @@ import (
 	"milvusflight/integration/harness"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
+	"milvusflight/internal/schema"
 	"milvusflight/internal/store"
 )
 
 // withBackups is a server that has no Milvus to talk to.
 func withBackups(t *testing.T, folder string) *harness.Server {
-	return (&harness.Env{MilvusURI: "http://" + harness.ClosedPort(t), Storage: "none"}).Server(t, func(o *harness.Options) { o.Backups = store.Folder(folder) })
+	return (&harness.Env{MilvusURI: "http://" + harness.ClosedPort(t), Storage: "none"}).Server(
+		t,
+		func(o *harness.Options) { o.Backups = store.Folder(folder) },
+	)
 }
 
 func TestSampleBackup(t *testing.T) {
@@ -45,7 +49,10 @@ func writeBackup(t *testing.T, folder string) (live []harness.Row) {
 	files := &fixture.Storage{Root: filepath.Join(folder, "binlogs"), Collection: 7}
 	logs := func(ids map[int64]int64) (list []object) {
 		for field, id := range ids {
-			list = append(list, object{"fieldID": field, "binlogs": []object{{"log_path": fmt.Sprint("elsewhere/", id)}}})
+			list = append(
+				list,
+				object{"fieldID": field, "binlogs": []object{{"log_path": fmt.Sprint("elsewhere/", id)}}},
+			)
 		}
 		return list
 	}
@@ -58,19 +65,53 @@ func writeBackup(t *testing.T, folder string) (live []harness.Row) {
 	rows := fixture.Rows(seeded(), plainFields(), 0, 20)
 	var segments []object
 	for i, writer := range []fixture.Writer{fixture.Compaction, fixture.Packed} {
-		ids := files.Write(fixture.Batch{Writer: writer, Partition: red, Segment: int64(20 + i), Fields: plainFields(), Rows: rows[10*i:][:10], Timestamp: now})
+		ids := files.Write(
+			fixture.Batch{
+				Writer:    writer,
+				Partition: red,
+				Segment:   int64(20 + i),
+				Fields:    plainFields(),
+				Rows:      rows[10*i:][:10],
+				Timestamp: now,
+			},
+		)
 		addGroupLevel("insert_log", int64(20+i))
-		segments = append(segments, object{"segment_id": 20 + i, "group_id": 20 + i, "num_of_rows": 10, "storage_version": 2 * i, "binlogs": logs(ids)})
+		segments = append(
+			segments,
+			object{
+				"segment_id":      20 + i,
+				"group_id":        20 + i,
+				"num_of_rows":     10,
+				"storage_version": 2 * i,
+				"binlogs":         logs(ids),
+			},
+		)
 	}
 	own := files.WriteDeletes(red, 30, fixture.Deltalog(fixture.JSON, now+1, keysOf(rows[:3])...))
 	addGroupLevel("delta_log", 30)
 	wide := files.WriteDeletes(all, 31, fixture.Deltalog(fixture.MultiField, now+1, keysOf(rows[15:])...))
-	catalogue, err := json.Marshal(object{"milvus_version": "2.6.15", "collection_backups": []object{{
-		"collection_id": 7, "db_name": "shop", "collection_name": name, "backup_timestamp": 1,
-		"schema":            newStandIn(t, "", plainFields()).Proto(),
-		"partition_backups": []object{{"partition_id": red, "partition_name": "red", "segment_backups": append(segments, object{"segment_id": 30, "is_l0": true, "deltalogs": logs(map[int64]int64{0: own})})}},
-		"l0_segments":       []object{{"segment_id": 31, "partition_id": all, "deltalogs": logs(map[int64]int64{0: wide})}},
-	}}})
+	catalogue, err := json.Marshal(object{"milvus_version": "2.6.15", "collection_backups": []object{
+		{
+			"collection_id":    7,
+			"db_name":          "shop",
+			"collection_name":  name,
+			"backup_timestamp": 1,
+			"schema":           (&schema.Collection{Name: name, Fields: plainFields()}).Proto(),
+			"partition_backups": []object{
+				{
+					"partition_id":   red,
+					"partition_name": "red",
+					"segment_backups": append(
+						segments,
+						object{"segment_id": 30, "is_l0": true, "deltalogs": logs(map[int64]int64{0: own})},
+					),
+				},
+			},
+			"l0_segments": []object{
+				{"segment_id": 31, "partition_id": all, "deltalogs": logs(map[int64]int64{0: wide})},
+			},
+		},
+	}})
 	check.OK(t, err)
 	files.Put("../meta/full_meta.json", catalogue)
 	return rows[3:15]

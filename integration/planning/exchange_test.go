@@ -31,7 +31,11 @@ func TestDoExchangeDecodesOneFile(t *testing.T) {
 		return harness.Collect(reader)
 	}
 	vectors := fixture.Stored(&schema.Field{Type: schema.FloatVector, Dim: 2}, []any{[]float32{1, -2}})
-	binlog := fixture.Header{Type: schema.FloatVector}.Wrap(fixture.Parquet([]arrow.Field{{Name: "val"}}, []arrow.Array{vectors}, 9, nil))
+	binlog := fixture.Header{
+		Type: schema.FloatVector,
+	}.Wrap(
+		fixture.Parquet([]arrow.Field{{Name: "val"}}, []arrow.Array{vectors}, 9, nil),
+	)
 	for _, c := range []struct {
 		command string
 		file    []byte
@@ -45,7 +49,11 @@ func TestDoExchangeDecodesOneFile(t *testing.T) {
 		check.OK(t, err)
 		harness.SameRows(t, rows, []harness.Row{{"val": c.want}}, "none")
 	}
-	if _, err := decode(`{"name": "logs/7"}`, binlog[:len(binlog)-1]); err == nil || !strings.Contains(err.Error(), "logs/7") || !strings.Contains(err.Error(), "cut off") {
+	if _, err := decode(
+		`{"name": "logs/7"}`,
+		binlog[:len(binlog)-1],
+	); err == nil || !strings.Contains(err.Error(), "logs/7") ||
+		!strings.Contains(err.Error(), "cut off") {
 		t.Fatalf("a cut-off file gives %v", err)
 	}
 }

@@ -9,46 +9,75 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
 
 // onSample is a stand-in for the server that wrote a sample. Its fields are numbered from 100.
-func onSample(t *testing.T, sample, version string, collection, partition int64, fields ...*schema.Field) *standIn {
+func onSample(t *testing.T, sample, release string, collection, partition int64, fields ...*schema.Field) *milvus {
 	for i, f := range fields {
 		f.ID = schema.FirstUserID + int64(i)
 	}
-	m := newStandIn(t, version, fields)
-	m.Root, m.Storage.Collection, m.partitions, m.noREST = fixture.Sample(t, sample+"/files"), collection, map[string]int64{"_default": partition}, true
+	config := standin.Config{Release: release, Root: fixture.Sample(t, sample+"/files")}
+	m := startMilvus(t, config, collection, map[string]int64{"_default": partition}, fields)
+	m.standIn.Unimplement(standin.DescribeSegments) // a sample has no record of its log IDs
 	return m
 }
 
 func text(name string) *schema.Field { return &schema.Field{Name: name, Type: schema.VarChar} }
 
 func TestSampleOf24(t *testing.T) {
-	m := onSample(t, "v1-2.4-books", "v2.4.14", 453744031089233628, 453744031089233629,
-		&schema.Field{Name: "id", Type: schema.Int64, PrimaryKey: true}, &schema.Field{Name: "words", Type: schema.Int64},
-		text("title"), &schema.Field{Name: "vec", Type: schema.FloatVector, Dim: 2})
-	m.list(453744031089233629, 453744031089433637).NumRows = 5
+	m := onSample(
+		t,
+		"v1-2.4-books",
+		"v2.4.14",
+		453744031089233628,
+		453744031089233629,
+		&schema.Field{
+			Name:       "id",
+			Type:       schema.Int64,
+			PrimaryKey: true,
+		},
+		&schema.Field{Name: "words", Type: schema.Int64},
+		text("title"),
+		&schema.Field{Name: "vec", Type: schema.FloatVector, Dim: 2},
+	)
+	m.Segment(453744031089233629, 453744031089433637).NumRows = 5
 	var want []harness.Row
 	for n := range int64(5) {
 		want = append(want, harness.Row{"id": n, "words": 10000 + n, "title": fmt.Sprint("Book Name ", n)})
 	}
-	harness.SameRows(t, harness.Only(m.serve(t).Rows(name, strong), "id", "words", "title"), want, "id")
+	harness.SameRows(t, harness.Only(m.server.Rows(name, strong), "id", "words", "title"), want, "id")
 }
 
 func TestSampleOf25EqualsItsOwnCompaction(t *testing.T) {
 	const partition = 463723248173190266
 	read := func(rows map[int64]int64) []harness.Row {
-		m := onSample(t, "v1-2.5-compaction", "v2.5.10", 463723248173190265, partition,
-			&schema.Field{Name: "id", Type: schema.VarChar, PrimaryKey: true}, &schema.Field{Name: "vec", Type: schema.FloatVector, Dim: 1024},
-			text("content"), &schema.Field{Name: "about", Type: schema.JSON})
+		m := onSample(
+			t,
+			"v1-2.5-compaction",
+			"v2.5.10",
+			463723248173190265,
+			partition,
+			&schema.Field{
+				Name:       "id",
+				Type:       schema.VarChar,
+				PrimaryKey: true,
+			},
+			&schema.Field{Name: "vec", Type: schema.FloatVector, Dim: 1024},
+			text("content"),
+			&schema.Field{Name: "about", Type: schema.JSON},
+		)
 		for id, n := range rows {
-			m.list(partition, id).NumRows = n
+			m.Segment(partition, id).NumRows = n
 		}
-		return m.serve(t).Rows(name, client.ReadOptions{Method: "storage", Columns: []string{"id", "vec", "content", "about", "_timestamp"}})
+		columns := []string{"id", "vec", "content", "about", "_timestamp"}
+		return m.server.Rows(name, client.ReadOptions{Method: "storage", Columns: columns})
 	}
-	before := read(map[int64]int64{464949595898842677: 65, 464949595898842679: 69, 464949595900378786: 61, 464949595900379393: 60})
+	before := read(
+		map[int64]int64{464949595898842677: 65, 464949595898842679: 69, 464949595900378786: 61, 464949595900379393: 60},
+	)
 	if len(before) != 141 {
 		t.Fatalf("the four segments give %d rows, not 141", len(before))
 	}
@@ -57,23 +86,44 @@ func TestSampleOf25EqualsItsOwnCompaction(t *testing.T) {
 
 func TestSampleOf26AtEachMoment(t *testing.T) {
 	const partition = 465790283016050321
-	m := onSample(t, "v2-2.6-upsert", "2.6.15", 465790283016050320, partition,
-		&schema.Field{Name: "id", Type: schema.VarChar, PrimaryKey: true}, &schema.Field{Name: "vector", Type: schema.FloatVector, Dim: 1024},
-		text("content"), text("date"), text("mood"), &schema.Field{Name: "tags", Type: schema.Array, ElementType: schema.VarChar})
-	data := m.list(partition, 465790283016250356)
+	m := onSample(
+		t,
+		"v2-2.6-upsert",
+		"2.6.15",
+		465790283016050320,
+		partition,
+		&schema.Field{
+			Name:       "id",
+			Type:       schema.VarChar,
+			PrimaryKey: true,
+		},
+		&schema.Field{Name: "vector", Type: schema.FloatVector, Dim: 1024},
+		text(
+			"content",
+		),
+		text("date"),
+		text("mood"),
+		&schema.Field{Name: "tags", Type: schema.Array, ElementType: schema.VarChar},
+	)
+	data := m.Segment(partition, 465790283016250356)
 	data.NumRows, data.StorageVersion = 6, 2
-	m.list(partition, 465790283016250362).Level = commonpb.SegmentLevel_L0
-	m.list(all, 465790283016250368).Level = commonpb.SegmentLevel_L0
-	server := m.serve(t)
+	m.Segment(partition, 465790283016250362).Level = commonpb.SegmentLevel_L0
+	m.Segment(all, 465790283016250368).Level = commonpb.SegmentLevel_L0
 	for moment, mood := range map[uint64]string{465790527720390675: "happy", 465794434212823057: "sad"} {
-		m.flushAt = moment
-		rows := server.Rows(name, strong)
-		first := slices.IndexFunc(rows, func(row harness.Row) bool { return row["id"] == "diary_001" })
-		if len(rows) != 5 || rows[first]["mood"] != mood || len(rows[first]["vector"].([]float32)) != 1024 || len(rows[first]["tags"].([]any)) == 0 {
-			t.Fatalf("at %d there should be 5 rows, the first of them %s: %v", moment, mood, harness.Only(rows, "id", "mood", "tags"))
+		m.standIn.StopClock(moment)
+		rows := m.server.Rows(name, strong)
+		first := rows[slices.IndexFunc(rows, func(row harness.Row) bool { return row["id"] == "diary_001" })]
+		whole := len(first["vector"].([]float32)) == 1024 && len(first["tags"].([]any)) > 0
+		if len(rows) != 5 || first["mood"] != mood || !whole {
+			t.Fatalf(
+				"at %d there should be 5 rows, the first of them %s: %v",
+				moment,
+				mood,
+				harness.Only(rows, "id", "mood", "tags"),
+			)
 		}
 	}
-	if rows := server.Rows(name, flushed); len(rows) != 0 {
+	if rows := m.server.Rows(name, flushed); len(rows) != 0 {
 		t.Fatalf("all keys were deleted under partition -1, but %d rows came", len(rows))
 	}
 }
