@@ -1,17 +1,19 @@
 """Each example in Python, run as its reader would."""
 
+import contextlib
 import json
 import runpy
 import shlex
 import sys
 from pathlib import Path
+from urllib.request import Request, urlopen
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 from oracle import ID, VEC
 from pymilvus import DataType
-from zilliz_stand_in import zilliz_cloud
+from stand_in import stand_in
 
 from milvus_flight import MilvusFlightError
 from milvus_flight import spark as mf
@@ -45,17 +47,41 @@ def test_duckdb(run, milvus):
     assert "[(1000, 9)]" in run("duckdb_sql.py", milvus.new_name())
 
 
+API_KEY, CLUSTER = "cloud-key", "in01-0123456789abcde"
+
+
+@contextlib.contextmanager
+def zilliz_cloud(options):
+    """Gives the address of Zilliz Cloud's import API. The stand-in has the tests' Milvus do the work."""
+    account = {
+        "Clusters": {API_KEY: CLUSTER, "hunter2": "in01-another"},
+        "Bucket": f"s3://{options['milvus.bucket']}",
+        "AccessKey": options["milvus.storage.user"],
+        "SecretKey": options["milvus.storage.password"],
+    }
+    backend = {"Backend": options["milvus.uri"], "Token": options.get("milvus.token")}
+    with stand_in(Release="2.6.20", Cloud=account, **backend) as addresses:
+        yield addresses["cloud"]
+
+
+def import_jobs(url):
+    body, headers = json.dumps({"clusterId": CLUSTER}).encode(), {"Authorization": f"Bearer {API_KEY}"}
+    with urlopen(Request(f"{url}/v2/vectordb/jobs/import/list", body, headers)) as reply:
+        return json.load(reply)["data"]["records"]
+
+
 def test_mjson_to_zilliz_cloud(spark, run, milvus, storage):
     if "milvus.bucket" not in milvus.options:
         pytest.skip("Zilliz Cloud imports only from a bucket")
     name = milvus.create(ID, {"field_name": "text", "datatype": DataType.VARCHAR, "max_length": 20}, VEC)
-    with zilliz_cloud(milvus) as (cloud, jobs):
+    with zilliz_cloud(milvus.options) as url:
+        cloud = {"zillizcloud.apiUrl": url, "zillizcloud.instanceID": CLUSTER, "zillizcloud.apiKey": API_KEY}
         options = milvus.options_for(name) | cloud
         assert "Imported 1000 rows" in run("zilliz_cloud.py", storage.folder, options=options)
         with pytest.raises(MilvusFlightError, match="not valid for this cluster") as caught:
             mf.bulk_insert(spark, options | {"zillizcloud.apiKey": "hunter2"}, storage.url, "mjson")
         assert "hunter2" not in str(caught.value)
-        assert len(jobs) == 1
+        assert len(import_jobs(url)) == 1
     assert milvus.rows(name) == [{"id": key, "text": f"row {key}", "vec": [key, 1, 2, 3]} for key in range(1000)]
 
 

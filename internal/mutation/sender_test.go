@@ -3,7 +3,6 @@ package mutation
 import (
 	"context"
 	"errors"
-	"net"
 	"slices"
 	"sync"
 	"testing"
@@ -15,10 +14,10 @@ import (
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
@@ -26,46 +25,44 @@ import (
 	"milvusflight/internal/schema"
 )
 
-// standIn is a Milvus whose answers a test gives. A nil answer is success.
-type standIn struct {
-	milvuspb.UnimplementedMilvusServiceServer
+// milvus is the stand-in, with the answers that a test gives to writes. With a nil answer it stores the rows.
+type milvus struct {
 	answer func(number int, keys []int64) (*milvuspb.MutationResult, error)
 
 	mu    sync.Mutex
 	calls []Call
 }
 
-func (m *standIn) take(call Call, columns []*schemapb.FieldData) (*milvuspb.MutationResult, error) {
-	m.mu.Lock()
-	number, keys := len(m.calls), columns[0].GetScalars().GetLongData().GetData()
-	m.calls = append(m.calls, call)
-	m.mu.Unlock()
-	if reply, err := m.answer(number, keys); reply != nil || err != nil {
-		return reply, err
+func (m *milvus) hook(call Call) standin.Hook {
+	return func(got standin.Call, store func() (any, error)) (any, error) {
+		columns := got.Request.(interface{ GetFieldsData() []*schemapb.FieldData }).GetFieldsData()
+		m.mu.Lock()
+		number, keys := len(m.calls), columns[0].GetScalars().GetLongData().GetData()
+		m.calls = append(m.calls, call)
+		m.mu.Unlock()
+		if reply, err := m.answer(number, keys); reply != nil || err != nil {
+			return reply, err
+		}
+		return store()
 	}
-	return &milvuspb.MutationResult{InsertCnt: int64(len(keys))}, nil
 }
 
-func (m *standIn) Insert(_ context.Context, r *milvuspb.InsertRequest) (*milvuspb.MutationResult, error) {
-	return m.take(Insert, r.GetFieldsData())
-}
-
-func (m *standIn) Upsert(_ context.Context, r *milvuspb.UpsertRequest) (*milvuspb.MutationResult, error) {
-	return m.take(Upsert, r.GetFieldsData())
+func (m *milvus) dial(t *testing.T) *milvusrpc.Client {
+	server := standin.Start(t, standin.Config{Release: "2.6.20"})
+	key := &schemapb.FieldSchema{Name: "id", DataType: schemapb.DataType_Int64, IsPrimaryKey: true}
+	docs := server.Define(7, &schemapb.CollectionSchema{Name: "docs", Fields: []*schemapb.FieldSchema{key}})
+	docs.Partitions["_default"] = 8
+	server.Hook("Insert", m.hook(Insert))
+	server.Hook("Upsert", m.hook(Upsert))
+	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: server.URI})
+	check.OK(t, err)
+	t.Cleanup(func() { _ = rpc.Close() })
+	return rpc
 }
 
 // send sends a request for each list of keys.
-func (m *standIn) send(t *testing.T, c Config, requests ...[]int64) (Outcome, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check.OK(t, err)
-	server := grpc.NewServer()
-	milvuspb.RegisterMilvusServiceServer(server, m)
-	go func() { _ = server.Serve(listener) }()
-	defer server.Stop()
-	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: "http://" + listener.Addr().String()})
-	check.OK(t, err)
-	defer rpc.Close()
-	c.Milvus = rpc
+func (m *milvus) send(t *testing.T, c Config, requests ...[]int64) (Outcome, error) {
+	c.Milvus = m.dial(t)
 
 	alloc := memory.NewCheckedAllocator(memory.DefaultAllocator)
 	defer alloc.AssertSize(t, 0)
@@ -167,7 +164,7 @@ func TestTrouble(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			m := &standIn{answer: func(number int, _ []int64) (*milvuspb.MutationResult, error) {
+			m := &milvus{answer: func(number int, _ []int64) (*milvuspb.MutationResult, error) {
 				if number >= len(c.answers) {
 					return nil, nil
 				}
@@ -191,7 +188,7 @@ func TestTrouble(t *testing.T) {
 func TestRequestsOverlap(t *testing.T) {
 	var arrived sync.WaitGroup
 	arrived.Add(maxInFlight)
-	m := &standIn{answer: func(int, []int64) (*milvuspb.MutationResult, error) {
+	m := &milvus{answer: func(int, []int64) (*milvuspb.MutationResult, error) {
 		arrived.Done()
 		arrived.Wait() // so none is answered until all have come
 		return nil, nil
@@ -204,7 +201,7 @@ func TestRequestsOverlap(t *testing.T) {
 func TestUpsertsOfOneKeyStayInOrderThroughARetry(t *testing.T) {
 	var mu sync.Mutex
 	var stored [][]int64
-	m := &standIn{answer: func(number int, keys []int64) (*milvuspb.MutationResult, error) {
+	m := &milvus{answer: func(number int, keys []int64) (*milvuspb.MutationResult, error) {
 		if number == 0 {
 			return nil, status.Error(codes.Unavailable, "cut")
 		}
@@ -220,7 +217,7 @@ func TestUpsertsOfOneKeyStayInOrderThroughARetry(t *testing.T) {
 }
 
 func TestAFailureStopsTheStream(t *testing.T) {
-	m := &standIn{answer: func(number int, _ []int64) (*milvuspb.MutationResult, error) {
+	m := &milvus{answer: func(number int, _ []int64) (*milvuspb.MutationResult, error) {
 		if number == 2 {
 			return nil, status.Error(codes.PermissionDenied, "revoked")
 		}
