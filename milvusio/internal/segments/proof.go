@@ -93,19 +93,24 @@ func (a *attempt) checkSnapshot(ctx context.Context) error {
 	if a.flushed.Timestamp == 0 {
 		return nil
 	}
-	gone, later := a.unlistedSegments()
-	for _, id := range later {
+	unread := a.unreadSegments()
+	for _, id := range unread.later {
 		flushed, err := a.Catalog.AreFlushed(ctx, a.Collection, id)
 		if err == nil && !flushed {
 			err = a.checkNoEarlyRows(ctx, id)
-		} else if len(gone) > 0 { // it may be a successor that was compacted in its turn
-			gone = append(gone, id)
+		} else {
+			unread.others = append(unread.others, id)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	for _, id := range gone {
+	if len(unread.gone) == 0 {
+		return nil
+	}
+	// Any of the others may be a successor that was compacted in its turn: the ID of a compaction's result can be lower
+	// than those of its inputs. One that was compacted before the flush has only earlier deletes.
+	for _, id := range slices.Concat(unread.gone, unread.others) {
 		if err := a.checkNoLateDeletes(ctx, id); err != nil {
 			return err
 		}
@@ -113,9 +118,14 @@ func (a *attempt) checkSnapshot(ctx context.Context) error {
 	return nil
 }
 
-// unlistedSegments returns the segments that have rows on storage and are not read: those that were there at the flush,
-// and those that came later.
-func (a *attempt) unlistedSegments() (gone, later []int64) {
+// unread is the segments that have rows on storage, and that Milvus does not list as whole.
+type unread struct {
+	gone   []int64 // were there at the flush
+	later  []int64 // have a higher ID than any of those, as a segment that is still growing must
+	others []int64
+}
+
+func (a *attempt) unreadSegments() (u unread) {
 	whole, atFlush, newest := map[int64]bool{}, map[int64]bool{}, int64(0)
 	for _, info := range a.listed {
 		whole[info.GetSegmentID()] = isWhole(info)
@@ -127,12 +137,14 @@ func (a *attempt) unlistedSegments() (gone, later []int64) {
 		switch {
 		case whole[found.ID] || !found.Rows:
 		case atFlush[found.ID]:
-			gone = append(gone, found.ID)
+			u.gone = append(u.gone, found.ID)
 		case found.ID > newest:
-			later = append(later, found.ID)
+			u.later = append(u.later, found.ID)
+		default:
+			u.others = append(u.others, found.ID)
 		}
 	}
-	return gone, later
+	return u
 }
 
 // checkNoEarlyRows: a write that was in flight at the flush can land in a new segment, which is not listed.
@@ -149,6 +161,9 @@ func (a *attempt) checkNoEarlyRows(ctx context.Context, segment int64) error {
 // checkNoLateDeletes: a compaction applies every delete that it finds, those after the flush included.
 func (a *attempt) checkNoLateDeletes(ctx context.Context, segment int64) error {
 	newest, err := a.Files.NewestDelete(ctx, a.listing, segment)
+	if fault.Is(err, fault.DataLoss) { // Milvus removes the files of compacted segments in time
+		return fault.Aborted.Errorf("%w: %w", err, errRace)
+	}
 	if err == nil && newest > a.flushed.Timestamp {
 		return fault.Aborted.Errorf("rows of collection %q were deleted and compacted away "+
 			"while this read was being planned: %w", a.Collection.Name, errRace)

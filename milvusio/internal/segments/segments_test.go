@@ -172,6 +172,21 @@ func TestALostRaceFlushesAgainAndThenGivesUp(t *testing.T) {
 	}
 }
 
+// A data node draws the IDs of a compaction's results from a batch of its own, so they can be lower than their inputs'.
+func TestADeleteIsSeenUnderASuccessorThatWasCompactedInItsTurn(t *testing.T) {
+	for deletedAt, spoiled := range map[uint64]bool{flushTime: false, flushTime + 1: true} {
+		w := newWorld(t)
+		w.store(defaultPartition, 20)
+		w.store(defaultPartition, 11)
+		w.storeDelete(11, deletedAt)
+		w.storeAndList(defaultPartition, 12)
+		w.atFlush = []int64{20}
+		if got, _, err := w.plan(t, "v2.3.5"); errors.Is(err, errRace) != spoiled {
+			t.Errorf("a delete %d after the flush gives %s: %v", deletedAt-flushTime, got, err)
+		}
+	}
+}
+
 func TestWithoutShowPartitionsOnlyPermanentOnesAreRead(t *testing.T) {
 	w := newWorld(t)
 	w.partitionsHidden = true
