@@ -11,6 +11,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import fcntl
+import http.client
 import json
 import os
 import signal
@@ -20,8 +21,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 CACHE = Path(__file__).resolve().parent.parent / ".cache"
 PREFIX = "MILVUS_FLIGHT_TEST_"
@@ -33,6 +36,20 @@ PROFILES = {
     "lite3": "Milvus Lite 3, which has nulls and the newer scalar types",
     "lite2": "Milvus Lite 2.4, which has half-precision vectors",
 }
+
+TIMERS: dict[str, float] = {"dataCoord.compaction.check.interval": 1}  # seconds
+# Most of a test's time goes on Milvus's timers. These shorten a flush, an index and a load, and change no result.
+HURRIED = {
+    "dataCoord.segment.assignmentExpiration": 200,  # milliseconds, as are the next five
+    "dataNode.timetick.interval": 100,
+    "indexCoord.scheduler.interval": 200,
+    "queryCoord.checkChannelInterval": 200,
+    "queryCoord.checkSegmentInterval": 200,
+    "queryCoord.distPullInterval": 200,
+    "queryCoord.leaderViewUpdateInterval": 0.2,  # seconds
+    "quotaAndLimits.quotaCenterCollectInterval": 1,
+}
+PATIENCE = 120  # seconds for a service to start
 
 
 def free_port() -> int:
@@ -49,7 +66,7 @@ def daemon(command: list[str], port: int, log: Path, env: dict[str, str] | None 
             command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env={**os.environ, **(env or {})}
         )
     try:
-        deadline = time.monotonic() + 120
+        deadline = time.monotonic() + PATIENCE
         while True:
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", port)) == 0:
@@ -66,8 +83,10 @@ def daemon(command: list[str], port: int, log: Path, env: dict[str, str] | None 
 class Milvus:
     """The standalone server of the `milvus` wheel."""
 
-    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, settings: dict[str, Any], timers: dict[str, float]) -> None:
         self.folder = folder
+        # The wheel's template lacks most of these keys, but Milvus also reads them from its environment.
+        self.variables = {key.upper().replace(".", "_"): str(value) for key, value in timers.items()}
         self.port = free_port()
         self.settings = {
             **{f"{component}.ip": "127.0.0.1" for component in COMPONENTS},
@@ -76,6 +95,7 @@ class Milvus:
             **settings,
         }
         self.server: Any = None
+        self._dead_leases: list[dict[str, str]] = []
         # The wheel unpacks its binaries into the data folder, which is slow, so runs share them.
         binaries = CACHE / "milvus-bin"
         binaries.mkdir(parents=True, exist_ok=True)
@@ -91,9 +111,11 @@ class Milvus:
             self.server.config.set(key, value)
         # The wheel would move to the next port while the last run's connections linger on this one.
         self.server.config.try_bind_port = _bind_reusing
-        self.server.start()
+        with mock.patch.dict(os.environ, self.variables):
+            self.server.start()
         try:
-            self.server.wait_started(timeout=120_000)
+            self._revoke_dead_leases()
+            self.server.wait_started(timeout=PATIENCE * 1000)
         except TimeoutError as error:
             log = (self.folder / "logs" / "milvus-stderr.log").read_text(errors="replace")
             raise RuntimeError(f"Milvus did not start:\n{log[-2000:]}") from error
@@ -101,6 +123,35 @@ class Milvus:
     def stop(self) -> None:
         if self.server is not None:
             self.server.stop()
+
+    def interrupt(self) -> None:
+        """Stops it so that it can start again."""
+        self._dead_leases = self._ask_etcd("/v3/lease/leases", {})["leases"]
+        self.stop()
+
+    def _revoke_dead_leases(self) -> None:
+        """The wheel kills Milvus a second after asking it to stop, when some nodes may still be registered in etcd.
+
+        Milvus would count on them until their leases run out. A load that it gives to a dead query node fails.
+        """
+        deadline = time.monotonic() + PATIENCE
+        while self._dead_leases:
+            try:
+                self._ask_etcd("/v3/lease/revoke", self._dead_leases[-1])
+                self._dead_leases.pop()
+            except OSError as error:
+                if time.monotonic() > deadline:
+                    raise TimeoutError from error
+                time.sleep(0.05)
+
+    def _ask_etcd(self, path: str, request: dict[str, str]) -> Any:
+        port = self.server.config.get("etcd_port")
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)) as etcd:
+            etcd.request("POST", path, json.dumps(request))
+            reply = etcd.getresponse()
+            if reply.status not in (HTTPStatus.OK, HTTPStatus.NOT_FOUND):  # a node that did stop has no lease left
+                raise OSError(f"etcd answered {reply.status} to {path}: {reply.read()!r}")
+            return json.load(reply)
 
 
 def _bind_reusing(port: int) -> socket.socket | None:
@@ -113,8 +164,9 @@ def _bind_reusing(port: int) -> socket.socket | None:
 class Services:
     """A running profile. `env` tells tests where it is."""
 
-    def __init__(self, profile: str, certs: Path | None = None) -> None:
+    def __init__(self, profile: str, certs: Path | None = None, hurried: bool = False) -> None:
         self.profile = profile
+        self.hurried = hurried
         self.certs = certs
         self.env: dict[str, str] = {}
         self.milvus: Milvus | None = None
@@ -122,7 +174,6 @@ class Services:
 
     def __enter__(self) -> Services:
         os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-        os.environ["DATACOORD_COMPACTION_CHECK_INTERVAL"] = "1"  # seconds; the wheel's template lacks this key
         with contextlib.ExitStack() as self._stack:
             folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="milvus-flight-")))
             found = self._start_lite(folder) if self.profile.startswith("lite") else self._start_milvus(folder)
@@ -184,7 +235,7 @@ class Services:
                 "quotaAndLimits.flushRate.enabled": "true",
                 "quotaAndLimits.flushRate.max": "0.25",
             }
-        self.milvus = Milvus(folder / "milvus", settings)
+        self.milvus = Milvus(folder / "milvus", settings, TIMERS | (HURRIED if self.hurried else {}))
         self._stack.callback(self.milvus.stop)
         self.milvus.start()
         scheme = "https" if self.profile == "tls" else "http"
@@ -204,7 +255,7 @@ def serve(services: Services) -> None:
     for line in sys.stdin:
         if services.milvus is None:
             raise ValueError(f"profile {services.profile} cannot be stopped and started")
-        {"stop": services.milvus.stop, "start": services.milvus.start}[line.strip()]()
+        {"stop": services.milvus.interrupt, "start": services.milvus.start}[line.strip()]()
         print("ok", flush=True)
 
 
@@ -216,10 +267,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("profile", choices=PROFILES, help="; ".join(f"{k}: {v}" for k, v in PROFILES.items()))
     parser.add_argument("--certs", type=Path)
+    parser.add_argument("--hurried", action="store_true", help="shorten Milvus's timers")
     options = parser.parse_args(arguments)
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
-    with Services(options.profile, options.certs) as services:
+    with Services(options.profile, options.certs, options.hurried) as services:
         if command:
             return subprocess.call(command, env={**os.environ, **services.env})
         serve(services)

@@ -199,14 +199,9 @@ func (c *Collection) Loaded() bool {
 func (c *Collection) Load() *Collection {
 	c.t.Helper()
 	c.Index()
-	Eventually(c.t, "Milvus to take a load", func() bool { // after a restart it refuses for a while
-		_, err := c.env.RPC.LoadCollection(c.env.Context(), &milvuspb.LoadCollectionRequest{DbName: c.Database, CollectionName: c.Name})
-		if err != nil {
-			c.t.Log(err)
-			time.Sleep(time.Second)
-		}
-		return err == nil
-	})
+	request := &milvuspb.LoadCollectionRequest{DbName: c.Database, CollectionName: c.Name}
+	_, err := c.env.RPC.LoadCollection(c.env.Context(), request)
+	check.OK(c.t, err)
 	Eventually(c.t, "a load", c.Loaded)
 	return c
 }

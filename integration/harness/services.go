@@ -67,17 +67,21 @@ func Root() string {
 func External() bool { return os.Getenv(variablePrefix+"MILVUS_URI") != "" }
 
 // Start starts a profile, or attaches to the external Milvus. The caller stops it.
-func Start(profile string) (*Env, error) {
+func Start(profile string) (*Env, error) { return start(profile) }
+
+// start passes the flags to integration/services.py.
+func start(profile string, flags ...string) (*Env, error) {
 	e, get := &Env{}, os.Getenv
 	if !External() {
-		variables, err := e.launch(profile)
+		variables, err := e.launch(profile, flags)
 		if err != nil {
 			return nil, errors.Join(err, e.Stop())
 		}
 		get = func(name string) string { return variables[name] }
 	}
 	value := func(name string) string { return get(variablePrefix + name) }
-	e.MilvusURI, e.Token, e.Storage = value("MILVUS_URI"), value("TOKEN"), cmp.Or(value("STORAGE"), "s3://a-bucket/files")
+	e.MilvusURI, e.Token = value("MILVUS_URI"), value("TOKEN")
+	e.Storage = cmp.Or(value("STORAGE"), "s3://a-bucket/files")
 	e.Endpoint = cmp.Or(value("STORAGE_ENDPOINT"), "http://127.0.0.1:9000")
 	e.AccessKey, e.SecretKey = cmp.Or(value("ACCESS_KEY"), "minioadmin"), cmp.Or(value("SECRET_KEY"), "minioadmin")
 	if e.Profile = value("PROFILE"); e.Profile == "" {
@@ -97,8 +101,8 @@ func (e *Env) milvusTLS() *tls.Config {
 	return e.Certs.Client(true)
 }
 
-func (e *Env) launch(profile string) (variables map[string]string, err error) {
-	args := []string{filepath.Join(Root(), "integration", "services.py"), profile}
+func (e *Env) launch(profile string, flags []string) (variables map[string]string, err error) {
+	args := append([]string{filepath.Join(Root(), "integration", "services.py"), profile}, flags...)
 	if profile == TLS {
 		folder, err := os.MkdirTemp("", "milvus-flight-certs-")
 		if err != nil {
@@ -158,9 +162,11 @@ func (e *Env) Control(t testing.TB, command string) {
 
 var current *Env
 
-// Main runs a package's tests once on each profile, or on those in MILVUS_FLIGHT_TEST_PROFILES. With -short it starts nothing.
+// Main runs a package's tests once on each profile, or on those in MILVUS_FLIGHT_TEST_PROFILES.
+// With -short it starts nothing.
 func Main(m *testing.M, profiles ...string) (code int) {
 	_ = flag.Set("test.parallel", "24") // the tests mostly wait for Milvus
+	list := flag.Bool("list-profiles", false, "print the profiles that the tests would run on")
 	flag.Parse()
 	if testing.Short() {
 		return m.Run()
@@ -171,9 +177,17 @@ func Main(m *testing.M, profiles ...string) (code int) {
 	if External() {
 		profiles = profiles[:1]
 	}
+	if *list {
+		fmt.Println(strings.Join(profiles, "\n"))
+		return 0
+	}
 	for _, profile := range profiles {
+		var flags []string
+		if profile == S3 { // the others keep the timers that users have, and so their races
+			flags = []string{"--hurried"}
+		}
 		var err error
-		if current, err = Start(profile); err == nil {
+		if current, err = start(profile, flags...); err == nil {
 			fmt.Println("=== PROFILE", current.Profile)
 			code = max(code, m.Run())
 			err = current.Stop()

@@ -1,6 +1,6 @@
 """Runs the tests of the packaged jars, with one process and one JVM for each way of running Spark.
 
-    python integration/services.py s3 -- python integration/jar/run.py [RUN...] [-- PYTEST_ARGUMENT...]
+    python integration/services.py s3 --hurried -- python integration/jar/run.py [RUN...] [-- PYTEST_ARGUMENT...]
 
 The runs go side by side, since they spend much of their time waiting for Milvus to flush.
 """

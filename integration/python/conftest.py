@@ -40,7 +40,7 @@ def options():
     if PREFIX + "MILVUS_URI" in os.environ:
         yield options_for(os.environ)
         return
-    with Services("s3") as services:
+    with Services("s3", hurried=True) as services:
         yield options_for(services.env)
 
 

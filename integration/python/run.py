@@ -26,7 +26,7 @@ def main() -> int:
     with contextlib.ExitStack() as stack:
         env = dict(os.environ)
         if PREFIX + "MILVUS_URI" not in env:
-            env |= stack.enter_context(Services("s3")).env
+            env |= stack.enter_context(Services("s3", hurried=True)).env
         started = []
         for title, (marks, more) in RUNS.items():
             output = stack.enter_context(tempfile.TemporaryFile("w+"))
