@@ -6,12 +6,11 @@ VERSION := $(shell cat internal/version/VERSION)
 export AWS_EC2_METADATA_DISABLED := true
 export SPARK_LOCAL_IP := 127.0.0.1
 
-.PHONY: build test lint package release bench clean
-.NOTPARALLEL:
+.PHONY: build package release bench clean
 .DEFAULT_GOAL := build
 
-# Each part adds its own steps to test, lint, package and release.
-include make/tools.mk make/go.mk make/python.mk make/scala.mk
+# Each part adds its own steps to test-stages, lint-stages, package and release.
+include make/stages.mk make/tools.mk make/go.mk make/python.mk make/scala.mk
 
 release:
 	cd dist && shasum -a 256 bin/*/milvus-flight *-$(VERSION)*.jar *-$(VERSION)-*.whl > SHA256SUMS

@@ -1,10 +1,9 @@
 # The milvus_flight package, its tests and examples, and the demo.
-.PHONY: demo test-python lint-python package-python release-python
+.PHONY: demo lint-python package-python release-python
 
 EXAMPLES := $(call pinned,examples,tools/requirements-examples.txt)
-python-tools: $(EXAMPLES)
 $(EXAMPLES): | $(VENV)
-	$(PYTHON) -m pip install --quiet --no-compile -r tools/requirements-examples.txt
+	$(STAGE) "fetch the examples' packages" $(PIP_INSTALL) -r tools/requirements-examples.txt
 	@$(call mark,examples)
 
 # The package runs from the source tree, with the server that `make build` gives.
@@ -21,15 +20,14 @@ demo: build $(VENV) $(if $(filter lite3,$(DEMO_PROFILE)),$(LITE3)) | need-java
 	@$(FROM_SOURCE) $(PYTHON) examples/demo.py $(DEMO_PROFILE)
 
 # PYTEST='-k overwrite' passes arguments to pytest.
-test: test-python
-test-python: build services $(SPARK4) $(EXAMPLES) | need-java
-	$(FROM_SOURCE) $(PYTHON) integration/python/run.py $(PYTEST)
+test-python-stages: build services $(SPARK4) $(EXAMPLES) | need-java
+	$(STAGE) "test Python" $(FROM_SOURCE) $(PYTHON) integration/python/run.py $(PYTEST)
 
-lint: lint-python
+lint-stages: lint-python
 lint-python: $(VENV) $(SPARK4) $(EXAMPLES)
-	$(PYTHON) -m ruff check
-	$(PYTHON) -m ruff format --check
-	PYTHONPATH=$(CACHE)/spark4 $(PYTHON) -m mypy
+	$(STAGE) "lint Python" $(PYTHON) -m ruff check
+	$(STAGE) "check Python's format" $(PYTHON) -m ruff format --check
+	$(STAGE) "check Python's types" env PYTHONPATH=$(CACHE)/spark4 $(PYTHON) -m mypy
 
 # $(call wheel,BINARY,PLATFORM) builds a wheel into dist/. With no platform it is this one's.
 wheel = MILVUS_FLIGHT_WHEEL_BINARY=$(CURDIR)/$(1) MILVUS_FLIGHT_WHEEL_PLATFORM=$(2) \
