@@ -59,7 +59,8 @@ func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, milvus releas
 		f.Dynamic, column.Type = false, convert.Plain(column.Type)
 		d.columns, d.fields, d.sources = append(d.columns, column), append(d.fields, f), append(d.sources, source)
 	}
-	for _, step := range []func() error{d.chooseKey, d.applyCommand, d.chooseTypes, func() error { return d.size(first) }} {
+	size := func() error { return d.size(first) }
+	for _, step := range []func() error{d.chooseKey, d.applyCommand, d.chooseTypes, size} {
 		if err := step(); err != nil {
 			return Blueprint{}, err
 		}
@@ -90,7 +91,8 @@ func (d *draft) find(name string) int {
 }
 
 func (d *draft) noColumn(key, name string) error {
-	return fault.Invalid.Errorf(`%q of "create" names column %q, and the data has only %s`, key, name, convert.Names(d.columns))
+	return fault.Invalid.Errorf(`%q of "create" names column %q, and the data has only %s`,
+		key, name, convert.Names(d.columns))
 }
 
 // each calls apply for the columns that one key of the command names.
@@ -136,7 +138,9 @@ func (d *draft) applyCommand() error {
 		each(d, "types", create.Types, func(i int, name string) error {
 			t, ok := schema.ParseType(name)
 			if !ok {
-				return fault.Invalid.Errorf(`"types" of "create" gives column %q the type %.80q, which Milvus does not have`, d.columns[i].Name, name)
+				return fault.Invalid.Errorf(
+					`"types" of "create" gives column %q the type %.80q, which Milvus does not have`,
+					d.columns[i].Name, name)
 			}
 			if f := d.fields[i]; f.Type != t {
 				f.Type, f.Default, f.Params, f.Fields = t, nil, nil, nil
@@ -165,9 +169,12 @@ func (d *draft) loneVector() (int, error) {
 	}
 	switch {
 	case len(lists) > 1:
-		return -1, fault.Invalid.Errorf(`columns %s are all lists of floats: say which are vectors with "vectors" of "create" (in Spark, milvus.collection.vectorField)`, convert.Names(lists))
+		return -1, fault.Invalid.Errorf(`columns %s are all lists of floats: `+
+			`say which are vectors with "vectors" of "create" (in Spark, milvus.collection.vectorField)`,
+			convert.Names(lists))
 	case lone < 0 && !sparse && len(d.Collection.Fields) == 0:
-		return -1, fault.Invalid.Errorf(`a collection needs a vector field, and none of %s looks like one: name it with "vectors" of "create" (in Spark, milvus.collection.vectorField)`, convert.Names(d.columns))
+		return -1, fault.Invalid.Errorf(`a collection needs a vector field, and none of %s looks like one: `+
+			`name it with "vectors" of "create" (in Spark, milvus.collection.vectorField)`, convert.Names(d.columns))
 	}
 	return lone, nil
 }
@@ -191,7 +198,8 @@ func (d *draft) chooseTypes() error {
 			f.Type = schema.Int64
 		}
 		if f.PrimaryKey && f.Type != schema.Int64 && f.Type != schema.VarChar {
-			return fault.Invalid.Errorf("column %q has Arrow type %s, and a primary key must be an integer or a string", f.Name, t)
+			return fault.Invalid.Errorf("column %q has Arrow type %s, and a primary key must be an integer or a string",
+				f.Name, t)
 		}
 		fillSizes(f, t)
 	}
@@ -210,7 +218,8 @@ func (d *draft) size(first arrow.Record) error {
 				continue
 			}
 			if f.Dim = convert.Dimension(f.Type, first.Column(d.sources[i])); f.Dim == 0 {
-				return fault.Invalid.Errorf(`column %q, row 0: got no vector to take the dimension from; give it in "vectors" of "create" (in Spark, milvus.collection.vectorDim)`, f.Name)
+				return fault.Invalid.Errorf(`column %q, row 0: got no vector to take the dimension from; `+
+					`give it in "vectors" of "create" (in Spark, milvus.collection.vectorDim)`, f.Name)
 			}
 		}
 		if err := f.Supported(); err != nil {
@@ -229,7 +238,9 @@ func (d *draft) assemble(dynamic bool) {
 	c.Fields, c.Functions = slices.Concat(d.fields, outputs), nil
 	computed := map[string]bool{}
 	for _, fn := range functions {
-		if slices.ContainsFunc(slices.Concat(fn.GetInputFieldNames(), fn.GetOutputFieldNames()), func(name string) bool { return c.Field(name) == nil }) {
+		needed := slices.Concat(fn.GetInputFieldNames(), fn.GetOutputFieldNames())
+		lacking := func(name string) bool { return c.Field(name) == nil }
+		if slices.ContainsFunc(needed, lacking) {
 			d.warn("function %q is not copied, since the data lacks one of its columns", fn.GetName())
 			continue
 		}

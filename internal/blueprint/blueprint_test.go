@@ -64,10 +64,20 @@ func create(t *testing.T, d *datadriven.TestData) string {
 
 func TestTheSchemaOfAReadMakesTheSameCollection(t *testing.T) {
 	for _, raw := range []bool{false, true} {
-		source := &schema.Collection{Description: "goods", Shards: 2, Properties: map[string]string{"mmap.enabled": "true"}, Fields: fixture.EveryType(true)}
+		source := &schema.Collection{
+			Description: "goods",
+			Shards:      2,
+			Properties:  map[string]string{"mmap.enabled": "true"},
+			Fields:      fixture.EveryType(true),
+		}
 		terms := &schema.Field{Name: "terms", Type: schema.SparseVector, FunctionOutput: true}
 		source.Fields = append(source.Fields[:len(source.Fields)-1:len(source.Fields)-1], terms, source.Meta())
-		source.Functions = []*schemapb.FunctionSchema{{Name: "bm25", Type: schemapb.FunctionType_BM25, InputFieldNames: []string{"aVarChar"}, OutputFieldNames: []string{"terms"}}}
+		source.Functions = []*schemapb.FunctionSchema{{
+			Name:             "bm25",
+			Type:             schemapb.FunctionType_BM25,
+			InputFieldNames:  []string{"aVarChar"},
+			OutputFieldNames: []string{"terms"},
+		}}
 		for _, f := range source.Fields {
 			if f.Type == schema.VarChar || f.ElementType == schema.VarChar {
 				f.MaxLength = 20
@@ -89,7 +99,10 @@ func TestTheSchemaOfAReadMakesTheSameCollection(t *testing.T) {
 }
 
 func TestACopyOfAutoIDKeepsItsKeys(t *testing.T) {
-	source := &schema.Collection{Fields: []*schema.Field{{Name: "id", Type: schema.Int64, PrimaryKey: true, AutoID: true}, {Name: "v", Type: schema.FloatVector, Dim: 2}}}
+	source := &schema.Collection{Fields: []*schema.Field{
+		{Name: "id", Type: schema.Int64, PrimaryKey: true, AutoID: true},
+		{Name: "v", Type: schema.FloatVector, Dim: 2},
+	}}
 	for _, c := range []struct {
 		version, command   string
 		auto, keeps, warns bool
@@ -101,7 +114,13 @@ func TestACopyOfAutoIDKeepsItsKeys(t *testing.T) {
 		{"v2.5.0", `"create":{},"new_keys":true`, true, false, false},
 	} {
 		got, err := draw(t, c.version, c.command, source.ArrowSchema(source.Fields, false), nil)
-		if err != nil || got.Collection.Key().AutoID != c.auto || (got.Collection.Properties[KeepKeys] == "true") != c.keeps || (got.Warnings != nil) != c.warns {
+		if err != nil {
+			t.Fatalf("%s on %s: %v", c.command, c.version, err)
+		}
+		auto := got.Collection.Key().AutoID
+		keeps := got.Collection.Properties[KeepKeys] == "true"
+		warns := got.Warnings != nil
+		if auto != c.auto || keeps != c.keeps || warns != c.warns {
 			t.Errorf("%s on %s: %s", c.command, c.version, outline(got, err))
 		}
 	}

@@ -45,8 +45,10 @@ func (d *draft) chooseKey() error {
 	case d.milvus.Has(release.KeepsGivenKeys) && d.cmd.Mode == protocol.ModeInsert && !d.cmd.Retry:
 		f.AutoID, c.Properties[KeepKeys] = true, "true"
 	default:
-		d.warn(`collection %q is created with auto ID off, which is the only way for this Milvus to keep the keys in column %q: `+
-			`later inserts must bring their own. Set "new_keys" to keep auto ID and get new keys instead`, d.cmd.Collection, f.Name)
+		d.warn(`collection %q is created with auto ID off, `+
+			`which is the only way for this Milvus to keep the keys in column %q: `+
+			`later inserts must bring their own. Set "new_keys" to keep auto ID and get new keys instead`,
+			d.cmd.Collection, f.Name)
 	}
 	return nil
 }
@@ -73,9 +75,11 @@ func (d *draft) findKey() (int, error) {
 	case len(marked) == 1:
 		return d.find(marked[0].Name), nil
 	case len(marked) > 1:
-		return 0, fault.Invalid.Errorf("columns %s were each read as a primary key, and a collection has one: %s", convert.Names(marked), advice)
+		return 0, fault.Invalid.Errorf("columns %s were each read as a primary key, and a collection has one: %s",
+			convert.Names(marked), advice)
 	case !WantsNewKeys(d.cmd):
-		return 0, fault.Invalid.Errorf(`collection %q needs a primary key to be created: %s, or set "auto_id" (milvus.collection.autoID) to have Milvus make one`, d.cmd.Collection, advice)
+		return 0, fault.Invalid.Errorf(`collection %q needs a primary key to be created: `+
+			`%s, or set "auto_id" (milvus.collection.autoID) to have Milvus make one`, d.cmd.Collection, advice)
 	}
 	// No column is given up for a key that nobody named.
 	name = "id"

@@ -20,7 +20,8 @@ const (
 const doubleDigits = 15
 
 var scalars = map[arrow.Type]schema.Type{
-	arrow.BOOL: schema.Bool, arrow.INT8: schema.Int8, arrow.INT16: schema.Int16, arrow.INT32: schema.Int32, arrow.INT64: schema.Int64,
+	arrow.BOOL: schema.Bool,
+	arrow.INT8: schema.Int8, arrow.INT16: schema.Int16, arrow.INT32: schema.Int32, arrow.INT64: schema.Int64,
 	arrow.UINT8: schema.Int16, arrow.UINT16: schema.Int32, arrow.UINT32: schema.Int64, arrow.UINT64: schema.Int64,
 	arrow.FLOAT16: schema.Float, arrow.FLOAT32: schema.Float, arrow.FLOAT64: schema.Double,
 	arrow.STRING: schema.VarChar, arrow.LARGE_STRING: schema.VarChar, arrow.STRING_VIEW: schema.VarChar,
@@ -81,10 +82,12 @@ func (d *draft) chooseType(f *schema.Field, t arrow.DataType) error {
 	case element != nil, t.ID() == arrow.STRUCT, t.ID() == arrow.MAP:
 		f.Type = schema.JSON
 	default:
-		return fault.Invalid.Errorf(`column %q has Arrow type %s, which suggests no Milvus type: cast or drop it, or name it in "vectors" or "types" of "create"`, f.Name, t)
+		return fault.Invalid.Errorf(`column %q has Arrow type %s, which suggests no Milvus type: `+
+			`cast or drop it, or name it in "vectors" or "types" of "create"`, f.Name, t)
 	}
 	if decimal, ok := t.(arrow.DecimalType); ok && decimal.GetScale() > 0 && decimal.GetPrecision() > doubleDigits {
-		d.warn(`column %q is a %s, stored as Double, which keeps %d digits: give it the type VarChar in "types" of "create" to keep them all`, f.Name, t, doubleDigits)
+		d.warn(`column %q is a %s, stored as Double, which keeps %d digits: `+
+			`give it the type VarChar in "types" of "create" to keep them all`, f.Name, t, doubleDigits)
 	}
 	if t.ID() == arrow.TIMESTAMP && f.Type != schema.Timestamptz {
 		d.warn("column %q is stored as Int64, in microseconds since 1970", f.Name)
