@@ -140,7 +140,10 @@ func TestReplicasServeEachOthersTickets(t *testing.T) {
 func TestCredentialsInEachForm(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)
-	user, password, _ := strings.Cut(env.Token, ":")
+	user, password, ok := strings.Cut(env.Token, ":")
+	if !ok {
+		t.Skip("needs a Milvus with authorization on")
+	}
 	server := env.Server(t, func(o *harness.Options) { o.Flight.AccessToken = "sesame" })
 	stock, base := harness.NewStock(t, server.Address, ""), metadata.AppendToOutgoingContext(t.Context(), "x-access-token", "sesame")
 	list := func(ctx context.Context) error {

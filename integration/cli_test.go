@@ -15,8 +15,10 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
+	"milvusflight/internal/schema"
 )
 
 func runJSON[T any](t *testing.T, env *harness.Env, code int, args ...string) (result T) {
@@ -63,7 +65,8 @@ func TestListPlanAndInspect(t *testing.T) {
 		Rows     int
 		Segments []struct{ Files []struct{ URL string } }
 	}](t, env, 0, "plan", c.Name, "--columns", "id", "--consistency", "flushed")
-	if plan.Method != "storage" || plan.Rows != 30 || len(plan.Segments) != 1 || len(plan.Segments[0].Files) != 1 {
+	oneFile := len(plan.Segments) == 1 && len(plan.Segments[0].Files) == 1
+	if plan.Method != "storage" || plan.Rows != 30 || !oneFile {
 		t.Fatalf("the plan is %+v", plan)
 	}
 	file := plan.Segments[0].Files[0].URL
@@ -71,10 +74,13 @@ func TestListPlanAndInspect(t *testing.T) {
 	mentionsAll(t, shown, "storage", "30 stored rows", file)
 
 	shown, _ = env.Run(t, 0, "inspect", file)
-	mentionsAll(t, shown, "binlog", "Int64", fmt.Sprint(c.Describe().ID), "  4\n")
-	if found := fmt.Sprint(runJSON[map[string]any](t, env, 0, "inspect", file, "--rows", "3")); !strings.Contains(found, "values:[0 1 2]") || !strings.Contains(found, "rows:30") {
-		t.Fatal(found)
+	if env.Has(t, standin.StorageV2) {
+		mentionsAll(t, shown, "column group", "id: int64", "  4\n")
+	} else {
+		mentionsAll(t, shown, "binlog", "Int64", fmt.Sprint(c.Describe().ID), "  4\n")
 	}
+	found := runJSON[map[string]any](t, env, 0, "inspect", file, "--rows", "3")
+	mentionsAll(t, fmt.Sprint(found), "values:[0 1 2]", "rows:30")
 }
 
 func TestVerifyFindsADifference(t *testing.T) {
@@ -88,20 +94,43 @@ func TestVerifyFindsADifference(t *testing.T) {
 	agreed, _ := env.Run(t, 0, "verify", c.Name)
 	mentionsAll(t, agreed, "43 rows with 40 keys", "count(*) is 43", "Query gives 40 rows", "agree")
 
-	// Two columns of one type change places, which no check of the files can notice.
 	folder, keys := copyFiles(t, env, c)
-	for _, key := range keys {
-		if doc, meta := c.Describe().Field("doc").ID, c.Describe().Meta().ID; strings.Contains(key, fmt.Sprintf("/%d/", doc)) {
-			segment := filepath.Join(folder, filepath.Dir(filepath.Dir(key)))
-			for _, move := range [][2]int64{{doc, 999}, {meta, doc}, {999, meta}} {
-				check.OK(t, os.Rename(filepath.Join(segment, fmt.Sprint(move[0])), filepath.Join(segment, fmt.Sprint(move[1]))))
-			}
-		}
+	column := "doc"
+	if env.Has(t, standin.StorageV2) {
+		column = "vec"
+		takeTwinsVectors(t, env, fields, folder, keys)
+	} else {
+		swapColumns(t, folder, keys, c.Describe().Field("doc").ID, c.Describe().Meta().ID)
 	}
-	found := runJSON[struct{ Examples []string }](t, env, 1, "verify", c.Name, "--storage", folder, "--columns", "doc,vec", "--filter", "id == 9")
-	if !slices.Equal(found.Examples, []string{`key 9 differs in "doc"`}) {
+	args := []string{"verify", c.Name, "--storage", folder, "--columns", "doc,vec", "--filter", "id == 9"}
+	found := runJSON[struct{ Examples []string }](t, env, 1, args...)
+	if !slices.Equal(found.Examples, []string{fmt.Sprintf("key 9 differs in %q", column)}) {
 		t.Fatalf("found %q", found.Examples)
 	}
+}
+
+// swapColumns has two columns of one type change places, which no check of storage v1's files can notice.
+func swapColumns(t *testing.T, folder string, keys []string, a, b int64) {
+	for _, key := range keys {
+		if !strings.Contains(key, fmt.Sprintf("/%d/", a)) {
+			continue
+		}
+		folderOf := func(id int64) string { return filepath.Join(folder, key, "..", "..", fmt.Sprint(id)) }
+		for _, move := range [][2]int64{{a, 999}, {b, a}, {999, b}} {
+			check.OK(t, os.Rename(folderOf(move[0]), folderOf(move[1])))
+		}
+	}
+}
+
+// takeTwinsVectors puts in the file of another collection of 43 rows. In storage v2 it names its field, but no owner.
+func takeTwinsVectors(t *testing.T, env *harness.Env, fields []*schema.Field, folder string, keys []string) {
+	twin := env.Reserve(t).Create(fields...)
+	twin.Insert("", randomRows(seeded(72), fields, 0, 43))
+	twin.Flush()
+	twinFolder, twinKeys := copyFiles(t, env, twin)
+	vec := fmt.Sprint(twin.Describe().Field("vec").ID)
+	vectors := check.Must(os.ReadFile(filepath.Join(twinFolder, fileOfField(twinKeys, vec))))
+	check.OK(t, os.WriteFile(filepath.Join(folder, fileOfField(keys, vec)), vectors, 0o600))
 }
 
 func TestExportLeavesAWholeFileOrNone(t *testing.T) {

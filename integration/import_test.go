@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/job"
@@ -167,8 +168,12 @@ func TestAFailedImportSaysWhichFilesWentIn(t *testing.T) {
 	harness.Refused(t, try("json", map[string][]byte{"a.json": []byte(`{"id":1}`)}), codes.InvalidArgument, "mjson")
 
 	err := try("parquet", map[string][]byte{"a.parquet": good, "b.parquet": sparkParquet(randomRows(r, plainFields(3), 10, 21))})
-	harness.Refused(t, err, codes.InvalidArgument, "Milvus failed to import", "b.parquet", "1 of 2 files did go in", "a.parquet")
-	holds(t, c.Load(), rows)
+	outcome, stored := "1 of 2 files did go in", rows
+	if env.Has(t, standin.ImportsByREST) { // where one job takes all files or none
+		outcome, stored = "No file went in", nil
+	}
+	harness.Refused(t, err, codes.InvalidArgument, "Milvus failed to import", "b.parquet", outcome, "a.parquet")
+	holds(t, c.Load(), stored)
 }
 
 func TestImportPathsStayInTheirRoot(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
@@ -70,7 +71,13 @@ func TestLoadJSON(t *testing.T) {
 		`{"vec":[0.5,1],"tags":[],"doc":{"a":[1]},"price":2.5,"id":2,"rare":true}`+"\r\n")
 	wrapped := saved(t, "b.json", `{"rows": [{"id":3,"price":3,"vec":[3,3],"tags":["é"],"doc":"{\"s\": 1}"}]}`)
 	loadFails(t, env, 1, []string{lines, c.Name}, "does not exist", "--primary-key")
-	loadFails(t, env, 1, []string{lines, c.Name, "--primary-key", "id"}, `a.jsonl, line 1 has no value for "rare"`, "--dynamic")
+	if sparse := env.Reserve(t); env.Has(t, standin.Nulls) {
+		env.Run(t, 0, "load", lines, sparse.Name, "--primary-key", "id")
+		rare := []harness.Row{{"id": int64(9007199254740993), "rare": nil}, {"id": int64(2), "rare": true}}
+		harness.SameRows(t, sparse.Load().Query("", "id", "rare"), rare, "id")
+	} else {
+		loadFails(t, env, 1, []string{lines, c.Name, "--primary-key", "id"}, `a.jsonl, line 1 has no value for "rare"`, "--dynamic")
+	}
 	env.Run(t, 0, "load", lines, wrapped, c.Name, "--primary-key", "id", "--dynamic", "--load", "--type", "doc=JSON")
 	want := []harness.Row{
 		{"id": int64(9007199254740993), "price": 2.0, "vec": []float32{1, 0}, "tags": []any{"a"}, "doc": `{"n":1.0}`, "$meta": `{}`},
@@ -85,10 +92,17 @@ func TestLoadJSON(t *testing.T) {
 	want = []harness.Row{want[0], {"id": int64(3), "price": 4.0, "vec": []float32{4, 4}, "tags": []any{}, "doc": `{}`, "$meta": `{"other":[null]}`}}
 	holds(t, c, want)
 
-	for bad, says := range map[string]string{
-		strings.Replace(row, "[4,4]", "[4,4,4]", 1): "want dimension 2", strings.Replace(row, `"price":4,`, "", 1): `column "price"`,
-		strings.Replace(row, `"id":3`, `"id":3.5`, 1): "whole number", strings.Replace(row, "{}", "[]", 1): "want a JSON object", row[:20]: "not valid JSON",
-	} {
+	with := func(good, bad string) string { return strings.Replace(row, good, bad, 1) }
+	refusals := map[string]string{
+		with("[4,4]", "[4,4,4]"):   "want dimension 2",
+		with(`"price":4,`, ""):     `column "price"`,
+		with(`"id":3`, `"id":3.5`): "whole number",
+		row[:20]:                   "not valid JSON",
+	}
+	if env.Has(t, standin.WantsJSONObjects) {
+		refusals[with("{}", "[]")] = "want a JSON object"
+	}
+	for bad, says := range refusals {
 		loadFails(t, env, 1, []string{saved(t, "e.json", row+"\n\n"+bad+"\n"), c.Name, "--overwrite"}, "e.json, line 3", says)
 	}
 	holds(t, c, want)

@@ -14,21 +14,29 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/store"
 )
 
-// copyFiles copies a collection's binlogs into a folder, where a test may spoil them, and returns their keys.
+// copyFiles copies a collection's binlogs into a folder, where a test may spoil them, and returns the keys of
+// those in listed segments.
 func copyFiles(t *testing.T, env *harness.Env, c *harness.Collection) (folder string, keys []string) {
 	storage, ctx := env.OpenStorage(t), context.Background()
 	from, folder := store.Sub(storage.Store, storage.Root), t.TempDir()
 	objects, err := from.List(ctx, fmt.Sprint("insert_log/", c.Describe().ID))
 	check.OK(t, err)
+	listed := map[string]bool{} // from 2.5 a segment's files soon lie beside those of its sorted successor
+	for _, segment := range c.Segments() {
+		listed[fmt.Sprint(segment.GetSegmentID())] = true
+	}
 	for _, object := range objects {
 		data := make([]byte, object.Size)
 		check.OK(t, store.ReadAt(ctx, from, object.Key, data, 0))
 		check.OK(t, store.Folder(folder).Put(ctx, object.Key, strings.NewReader(string(data)), object.Size))
-		keys = append(keys, object.Key)
+		if listed[path.Base(path.Dir(path.Dir(object.Key)))] {
+			keys = append(keys, object.Key)
+		}
 	}
 	return folder, keys
 }
@@ -46,25 +54,44 @@ func TestReadRefusesDamagedFiles(t *testing.T) {
 	c.Flush()
 	other.Flush()
 	otherFolder, otherKeys := copyFiles(t, env, other)
-	replace := func(file, field string) error {
+	replace := func(file string) error {
+		field := filepath.Base(filepath.Dir(file))
 		data, _ := os.ReadFile(filepath.Join(otherFolder, fileOfField(otherKeys, field)))
 		return os.WriteFile(file, data, 0o600)
 	}
-	for _, damage := range []struct {
+	cutAt := func(size int64) func(string) error {
+		return func(file string) error { return os.Truncate(file, size) }
+	}
+	flipABit := func(file string) error {
+		data, _ := os.ReadFile(file)
+		data[len(data)/2] ^= 1
+		return os.WriteFile(file, data, 0o600)
+	}
+	type damage struct {
 		field, mention string
 		do             func(file string) error
-	}{
-		{"102", "is cut off", func(file string) error { return os.Truncate(file, 700_000) }},
-		{"101", "is cut off", func(file string) error { return os.Truncate(file, 0) }},
+	}
+	damages := []damage{
+		{"102", "is cut off", cutAt(700_000)},
+		{"101", "is cut off", cutAt(0)},
 		{"102", `no binlogs for column "vec"`, os.Remove},
-		{"102", "holds 1999 rows", func(file string) error { return replace(file, "102") }},
-		{"1", "Milvus counts 2000 rows", func(file string) error { return replace(file, "1") }},
-		{"102", "is corrupt", func(file string) error {
-			data, _ := os.ReadFile(file)
-			data[len(data)/2] ^= 1
-			return os.WriteFile(file, data, 0o600)
-		}},
-	} {
+		{"102", "holds 1999 rows", replace},
+		{"1", "Milvus counts 2000 rows", replace},
+		{"102", "is corrupt", flipABit},
+	}
+	if env.Has(t, standin.StorageV2) { // whose pages have no checksum. Folder 0 has keys and times, and 1 the text.
+		damages = []damage{
+			{"102", "is cut off", cutAt(700_000)},
+			{"1", "is cut off", cutAt(0)},
+			{"102", `no binlogs for column "vec"`, os.Remove},
+			{"102", "holds 1999 rows", replace},
+			{"0", "Milvus counts 2000 rows", replace},
+		}
+	}
+	if env.Has(t, standin.DescribesSegments) { // which names the file
+		damages[2].mention = "is missing from storage"
+	}
+	for _, damage := range damages {
 		folder, keys := copyFiles(t, env, c)
 		key := fileOfField(keys, damage.field)
 		check.OK(t, damage.do(filepath.Join(folder, key)))

@@ -11,6 +11,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
@@ -75,7 +76,11 @@ func TestQueryPathAtTheEndsOfInt64(t *testing.T) {
 	c.Load()
 	harness.SameRows(t, server.Rows(c.Name, fromQuery), rows[:3], "id")
 	c.Insert("", rows[3:])
-	if got, err := harness.TryRows(server.Client, c.Name, fromQuery); len(c.Query("")) == len(rows) {
+	returned := len(c.Query("")) == len(rows)
+	if env.Profile == harness.S3 && returned == env.Has(t, standin.LosesLargestKey) {
+		t.Fatalf("Milvus's own Query returns the largest key: %t", returned)
+	}
+	if got, err := harness.TryRows(server.Client, c.Name, fromQuery); returned {
 		check.OK(t, err)
 		harness.SameRows(t, got, rows, "id")
 	} else {

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
@@ -153,7 +154,11 @@ func TestReadChoosesRowsAndColumns(t *testing.T) {
 	if got := read(func(o *client.ReadOptions) { o.Filter = "id < 0" }); len(got) != 0 {
 		t.Fatalf("no key is negative, but %d rows came", len(got))
 	}
-	if opened := fieldsOpened(server); !slices.Equal(opened, []int64{1, 100}) {
+	keysAndTimes := []int64{1, 100}
+	if env.Has(t, standin.StorageV2) {
+		keysAndTimes = []int64{0, 1} // the groups of scalars
+	}
+	if opened := fieldsOpened(server); !slices.Equal(opened, keysAndTimes) {
 		t.Fatalf("keys, a count and a filter that leaves no row fetched fields %v", opened)
 	}
 

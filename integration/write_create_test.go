@@ -10,6 +10,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 )
@@ -90,20 +91,31 @@ func TestCreateRefusesWhatTheServerLacks(t *testing.T) {
 	env := harness.On(t, harness.S3, harness.Lite3, harness.Lite2)
 	server := env.Server(t)
 	record := harness.Table(t, col("id", int64Type, `[1]`), col("vec", doublesType, `[[1,2]]`), col("note", textType, `["a"]`))
-	type lack struct {
-		create client.Create
-		says   string
-	}
-	nulls, halves := lack{client.Create{Nullable: []string{"note"}}, `"note"`}, lack{client.Create{Types: map[string]string{"vec": "Float16Vector"}}, "Float16"}
 	code := codes.Unimplemented
 	if env.Profile == harness.Lite3 { // which refuses by itself
 		code = codes.FailedPrecondition
 	}
-	for _, l := range map[string][]lack{harness.S3: {nulls, halves}, harness.Lite2: {nulls}, harness.Lite3: {halves}}[env.Profile] {
+	for says, feature := range map[string]struct {
+		create  client.Create
+		offered bool
+	}{
+		`"note"`: {
+			client.Create{PrimaryKey: "id", Nullable: []string{"note"}},
+			hasNulls(t, env),
+		},
+		"Float16": {
+			client.Create{PrimaryKey: "id", Types: map[string]string{"vec": "Float16Vector"}},
+			env.Profile == harness.Lite2 || env.Has(t, standin.HalfVectors),
+		},
+	} {
 		c := env.Reserve(t)
-		l.create.PrimaryKey = "id"
-		harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{Create: &l.create}, record), code, l.says)
-		if exists(env, c) {
+		err := tryWrite(t, server, c, client.WriteOptions{Create: &feature.create}, record)
+		if feature.offered {
+			check.OK(t, err)
+			holds(t, c.Load(), []harness.Row{{"id": int64(1), "vec": []float32{1, 2}, "note": "a"}})
+			continue
+		}
+		if harness.Refused(t, err, code, says); exists(env, c) {
 			t.Fatal("a refused write left a collection")
 		}
 	}
@@ -163,8 +175,15 @@ func TestCopyOfAutoID(t *testing.T) {
 	mustWrite(t, server, source, client.WriteOptions{}, harness.Record(fields, randomRows(seeded(10), fields, 0, 50)))
 	rows := source.Load().Query("")
 
-	holds(t, copyOf(t, env, server, source, client.WriteOptions{}, "id", "VarChar", "vec", "_timestamp"), rows)
-	warned(t, server.Warnings(), "auto ID off")
+	kept := copyOf(t, env, server, source, client.WriteOptions{}, "id", "VarChar", "vec", "_timestamp")
+	holds(t, kept, rows)
+	stillAuto := env.Has(t, standin.KeepsGivenAutoIDs)
+	if kept.Describe().Key().AutoID != stillAuto {
+		t.Fatalf("the copy's auto ID should be %t", stillAuto)
+	}
+	if !stillAuto {
+		warned(t, server.Warnings(), "auto ID off")
+	}
 
 	fresh := copyOf(t, env, server, source, client.WriteOptions{NewKeys: true})
 	sameDesign(t, fresh.Describe(), source.Describe())

@@ -2,6 +2,7 @@ package integration
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -17,6 +18,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
@@ -82,7 +84,7 @@ func TestWriteRandomSchemas(t *testing.T) {
 				fields = slices.DeleteFunc(fields, func(*schema.Field) bool { return r.IntN(2) == 0 })
 			}
 			for _, f := range fields {
-				f.Nullable = env.Profile == harness.Lite3 && !f.Dynamic && seed%2 == 1
+				f.Nullable = hasNulls(t, env) && !f.Dynamic && seed%2 == 1
 			}
 			fields = append(fields, []*schema.Field{intKey(), textKey()}[seed%2], vectors[seed%len(vectors)])
 			r.Shuffle(len(fields), func(i, j int) { fields[i], fields[j] = fields[j], fields[i] })
@@ -135,9 +137,16 @@ func TestWriteTakesWhatUsersHave(t *testing.T) {
 	})
 }
 
+func hasNulls(t *testing.T, env *harness.Env) bool {
+	return env.Profile == harness.Lite3 || env.Has(t, standin.Nulls)
+}
+
 func TestWriteNullsAndDefaults(t *testing.T) {
 	t.Parallel()
-	env := harness.On(t, harness.Lite3)
+	env := harness.On(t, everyMilvus...)
+	if !hasNulls(t, env) {
+		t.Skip("this release has no nulls")
+	}
 	server := env.Server(t)
 	c := env.Reserve(t).Create(intKey(), floatVector(2), &schema.Field{Name: "note", Type: schema.VarChar, MaxLength: 9, Nullable: true},
 		&schema.Field{Name: "rank", Type: schema.Int32, Default: &schemapb.ValueField{Data: &schemapb.ValueField_IntData{IntData: 7}}})
@@ -171,6 +180,32 @@ func TestWriteRefusals(t *testing.T) {
 	harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{MaxRequestRows: 1}, good, late), codes.InvalidArgument,
 		`column "vec", row 2 (id 3): got 3 values, want dimension 2`, "2 rows were stored")
 	counts(t, c.Load(), 2)
+}
+
+func TestValuesThatOnlySomeReleasesStore(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.Folder)
+	fields := []*schema.Field{intKey(), floatVector(2), {Name: "price", Type: schema.Double}, {Name: "doc", Type: schema.JSON}}
+	server, c := env.Server(t), env.Reserve(t).Create(fields...)
+	var stored []harness.Row
+	for i, value := range []struct {
+		price     float64
+		doc, says string
+		refusedBy standin.Behaviour
+	}{
+		{math.NaN(), "{}", "NaN", standin.RefusesNaN},
+		{1, "[1]", "want a JSON object", standin.WantsJSONObjects},
+	} {
+		rows := []harness.Row{{"id": int64(i), "vec": []float32{1, 2}, "price": value.price, "doc": value.doc}}
+		err := tryWrite(t, server, c, client.WriteOptions{}, harness.Record(fields, rows))
+		if env.Has(t, value.refusedBy) {
+			harness.Refused(t, err, codes.InvalidArgument, value.says)
+			continue
+		}
+		check.OK(t, err)
+		stored = append(stored, rows...)
+	}
+	holds(t, c.Load(), stored)
 }
 
 func TestAPlainWriteDoesNotFlush(t *testing.T) {

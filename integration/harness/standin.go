@@ -22,8 +22,13 @@ func StandIn(t testing.TB, config standin.Config) (*Env, *standin.Milvus) {
 	return &Env{Profile: Folder, MilvusURI: m.URI, Token: config.Token, Storage: m.Root, RPC: rpc}, m
 }
 
+// Has reports whether this is a Milvus, and no Milvus Lite, whose release behaves so.
+func (e *Env) Has(t testing.TB, b standin.Behaviour) bool {
+	t.Helper()
+	return e.Profile != Lite2 && e.Profile != Lite3 && e.Release(t).Has(b)
+}
+
 // Release is the one that Milvus names, or MILVUS_FLIGHT_TEST_RELEASE for a build that names none.
-// Milvus Lite has no such release, and tests tell it by its profile.
 func (e *Env) Release(t testing.TB) standin.Release {
 	t.Helper()
 	reply, err := e.RPC.GetVersion(e.Context(), &milvuspb.GetVersionRequest{})

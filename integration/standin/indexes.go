@@ -12,6 +12,12 @@ import (
 
 // An index is only its description, and is built at once.
 
+// indexTypes are the common ones of indexparamcheck/index_type.go. The stand-in does not ask which suits a field.
+var indexTypes = []string{
+	"AUTOINDEX", "FLAT", "IVF_FLAT", "IVF_PQ", "IVF_SQ8", "SCANN", "HNSW", "DISKANN", "BIN_FLAT", "BIN_IVF_FLAT",
+	"SPARSE_INVERTED_INDEX", "SPARSE_WAND", "STL_SORT", "Trie", "INVERTED", "BITMAP", "RTREE",
+}
+
 func (c *Collection) indexOn(fieldName string) *milvuspb.IndexDescription {
 	for _, index := range c.Indexes {
 		if index.GetFieldName() == fieldName {
@@ -29,6 +35,9 @@ func (s service) CreateIndex(ctx context.Context, r *milvuspb.CreateIndexRequest
 	}
 	if c.Field(r.GetFieldName()) == nil {
 		return nil, Unexpected.Errorf("cannot create index on non-exist field: %s", r.GetFieldName())
+	}
+	if kind := valueOf(r.GetExtraParams(), "index_type"); kind != "" && !slices.Contains(indexTypes, kind) {
+		return nil, InvalidParameter.Errorf("invalid index type: %s", kind)
 	}
 	index := &milvuspb.IndexDescription{
 		IndexName: cmp.Or(r.GetIndexName(), r.GetFieldName()), FieldName: r.GetFieldName(),

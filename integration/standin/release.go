@@ -44,7 +44,7 @@ var (
 	SeveralVectors    = since(2, 4, 0)  // proxy/util.go, validateMultipleVectorFields
 	Nulls             = since(2, 5, 0)  // proxy/validate_util.go, fillWithValue
 	functions         = since(2, 5, 0)  // proxy/util.go, validateFunction
-	typesOf26         = since(2, 6, 0)  // proxy/validate_util.go, Validate
+	TypesOf26         = since(2, 6, 0)  // proxy/validate_util.go, Validate
 	listsAliases      = since(2, 3, 5)  // proxy/impl.go, ListAliases, which 2.3.4 answers as unavailable
 	aliasesForbidDrop = since(2, 4, 0)  // rootcoord/drop_collection_task.go
 	manyKeyPartitions = before(2, 4, 0) // pkg/common/common.go, DefaultPartitionsWithPartitionKey
@@ -64,7 +64,7 @@ var (
 	L0Segments        = since(2, 4, 0) // datanode/writebuffer/l0_write_buffer.go
 	listsLevels       = since(2, 4, 7) // proxy/impl.go, GetPersistentSegmentInfo
 	compactsByStream  = since(2, 5, 0) // storage/serde_events.go
-	describesSegments = since(2, 5, 8) // distributed/proxy/httpserver/handler_v2.go, getSegmentsInfo
+	DescribesSegments = since(2, 5, 8) // distributed/proxy/httpserver/handler_v2.go, getSegmentsInfo
 	StorageV2         = since(2, 6, 0) // flushcommon/syncmgr/pack_writer_v2.go
 )
 

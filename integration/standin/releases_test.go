@@ -40,7 +40,7 @@ func fieldsOf(release standin.Release) []*schema.Field {
 			&schema.Field{Name: "half", Type: schema.Float16Vector, Dim: 4},
 			&schema.Field{Name: "terms", Type: schema.SparseVector})
 	}
-	if release.Has(standin.StorageV2) {
+	if release.Has(standin.TypesOf26) {
 		members := []*schema.Field{
 			{Name: "label", Type: schema.Array, ElementType: schema.VarChar, MaxCapacity: 4, MaxLength: 20},
 			{Name: "embedding", Type: schema.ArrayOfVector, ElementType: schema.FloatVector, MaxCapacity: 4, Dim: 3},

@@ -51,7 +51,7 @@ func (m *Milvus) routes() map[string]route {
 		routes[CreateImport], routes[DescribeImport] = m.createImport, m.describeImport
 		routes[ListImports] = m.listImports
 	}
-	if m.Release.Has(describesSegments) && m.backend == nil {
+	if m.Release.Has(DescribesSegments) && m.backend == nil {
 		routes[DescribeSegments] = m.describeSegments
 	}
 	return routes

@@ -19,10 +19,10 @@ var newerTypes = map[schemapb.DataType]Behaviour{
 	schemapb.DataType_Float16Vector:     HalfVectors,
 	schemapb.DataType_BFloat16Vector:    HalfVectors,
 	schemapb.DataType_SparseFloatVector: SparseVectors,
-	schemapb.DataType_Int8Vector:        typesOf26,
-	schemapb.DataType_Text:              typesOf26,
-	schemapb.DataType_Geometry:          typesOf26,
-	schemapb.DataType_Timestamptz:       typesOf26,
+	schemapb.DataType_Int8Vector:        TypesOf26,
+	schemapb.DataType_Text:              TypesOf26,
+	schemapb.DataType_Geometry:          TypesOf26,
+	schemapb.DataType_Timestamptz:       TypesOf26,
 }
 
 // acceptSchema checks a new schema (proxy/task.go), and numbers its fields (rootcoord/create_collection_task.go).
@@ -65,7 +65,7 @@ func (m *Milvus) acceptSchema(wire []byte) (*schemapb.CollectionSchema, error) {
 
 // forgetWhatIsNewer drops the parts of a schema that the release's protobuf lacks, and that it so never sees.
 func (m *Milvus) forgetWhatIsNewer(s *schemapb.CollectionSchema) {
-	if !m.Release.Has(typesOf26) {
+	if !m.Release.Has(TypesOf26) {
 		s.StructArrayFields = nil
 	}
 	if !m.Release.Has(functions) {
