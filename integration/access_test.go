@@ -62,7 +62,8 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	twin.Name = c.Name
 	twin.Create(plainFields(4)...)
 	user.Grant(c, "Query")
-	harness.Eventually(t, "Milvus to take up the grant", func() bool { _, err := stock.Plan(command); return err == nil })
+	mayPlan := func() bool { _, err := stock.Plan(command); return err == nil }
+	harness.Eventually(t, "Milvus to take up the grant", mayPlan)
 	_, err = harness.TryRows(caller, c.Name, client.ReadOptions{Database: twin.Database, Consistency: "flushed"})
 	harness.Refused(t, err, codes.PermissionDenied)
 
@@ -78,13 +79,16 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	_, err = harness.TryRows(caller, c.Name, fromFlushed)
 	harness.Refused(t, err, codes.PermissionDenied, "ShowPartitions privilege")
 	user.Grant(c, "ShowPartitions")
-	harness.Eventually(t, "Milvus to take up the grant", func() bool { got, _ := harness.TryRows(caller, c.Name, fromFlushed); return len(got) == 2*len(rows) })
+	readsAll := func() bool { got, _ := harness.TryRows(caller, c.Name, fromFlushed); return len(got) == 2*len(rows) }
+	harness.Eventually(t, "Milvus to take up the grant", readsAll)
 
 	user.Revoke(c, "Query")
-	harness.Eventually(t, "the revoked grant to stop the ticket", func() bool { return status.Code(redeem(stock)) == codes.PermissionDenied })
+	isDenied := func() bool { return status.Code(redeem(stock)) == codes.PermissionDenied }
+	harness.Eventually(t, "the revoked grant to stop the ticket", isDenied)
 	_, err = stock.Plan(command)
 	harness.Refused(t, err, codes.PermissionDenied)
-	if _, password, _ := strings.Cut(user.Token, ":"); strings.Contains(server.Log(), password) || strings.Contains(server.Log(), "guess") {
+	_, password, _ := strings.Cut(user.Token, ":")
+	if strings.Contains(server.Log(), password) || strings.Contains(server.Log(), "guess") {
 		t.Fatalf("a password is in the log: %s", server.Log())
 	}
 }
@@ -98,7 +102,8 @@ func TestATicketDoesNotFollowItsName(t *testing.T) {
 	_, err := env.RPC.DropCollection(env.Context(), &milvuspb.DropCollectionRequest{CollectionName: c.Name})
 	check.OK(t, err)
 	c.Create(plainFields(4)...)
-	if _, err := env.Server(t, shared).Stock().Fetch(plan.GetEndpoint()...); err == nil || !strings.Contains(err.Error(), "was replaced") {
+	_, err = env.Server(t, shared).Stock().Fetch(plan.GetEndpoint()...)
+	if err == nil || !strings.Contains(err.Error(), "was replaced") {
 		t.Fatalf("the ticket of a dropped collection gives %v", err)
 	}
 }
@@ -114,7 +119,8 @@ func TestReplicasServeEachOthersTickets(t *testing.T) {
 	check.OK(t, err)
 	got, err := harness.NewStock(t, proxy.Address, env.Token).Fetch(plan.GetEndpoint()...)
 	check.OK(t, err)
-	if harness.SameRows(t, got, rows, "id"); !strings.Contains(second.Log(), `"rows":30`) || len(plan.GetEndpoint()[0].GetLocation()) > 0 {
+	harness.SameRows(t, got, rows, "id")
+	if !strings.Contains(second.Log(), `"rows":30`) || len(plan.GetEndpoint()[0].GetLocation()) > 0 {
 		t.Fatalf("the second replica did not serve the ticket, or an address was advertised: %v", plan)
 	}
 
@@ -128,11 +134,13 @@ func TestReplicasServeEachOthersTickets(t *testing.T) {
 			t.Fatalf("the ticket holds %q", secret)
 		}
 	}
-	if _, err := env.Server(t).Stock().Fetch(plan.GetEndpoint()...); err == nil || !strings.Contains(err.Error(), "--ticket-key") {
+	_, err = env.Server(t).Stock().Fetch(plan.GetEndpoint()...)
+	if err == nil || !strings.Contains(err.Error(), "--ticket-key") {
 		t.Fatalf("a server with another key gives %v", err)
 	}
 	public := env.Server(t, func(o *harness.Options) { o.Flight.Advertise = "grpc+tls://localhost:443" })
-	if at := public.Plan(command).GetEndpoint()[0].GetLocation(); len(at) != 1 || at[0].GetUri() != "grpc+tls://localhost:443" {
+	at := public.Plan(command).GetEndpoint()[0].GetLocation()
+	if len(at) != 1 || at[0].GetUri() != "grpc+tls://localhost:443" {
 		t.Fatalf("the endpoint is at %v", at)
 	}
 }
@@ -145,7 +153,8 @@ func TestCredentialsInEachForm(t *testing.T) {
 		t.Skip("needs a Milvus with authorization on")
 	}
 	server := env.Server(t, func(o *harness.Options) { o.Flight.AccessToken = "sesame" })
-	stock, base := harness.NewStock(t, server.Address, ""), metadata.AppendToOutgoingContext(t.Context(), "x-access-token", "sesame")
+	stock := harness.NewStock(t, server.Address, "")
+	base := metadata.AppendToOutgoingContext(t.Context(), "x-access-token", "sesame")
 	list := func(ctx context.Context) error {
 		stream, err := stock.DoAction(ctx, &flight.Action{Type: "list_databases"})
 		if err == nil {
@@ -161,10 +170,12 @@ func TestCredentialsInEachForm(t *testing.T) {
 	_, err = stock.AuthenticateBasicToken(base, user, "guess")
 	harness.Refused(t, err, codes.Unauthenticated)
 	for _, header := range []string{"Bearer", "Basic bm9jb2xvbg=="} { // on which arrow-go's own interceptors panic
-		harness.Refused(t, list(metadata.AppendToOutgoingContext(base, "authorization", header)), codes.Unauthenticated, "authorization header")
+		ctx := metadata.AppendToOutgoingContext(base, "authorization", header)
+		harness.Refused(t, list(ctx), codes.Unauthenticated, "authorization header")
 	}
 	for _, token := range [][]string{nil, {"x-access-token", "barley"}} {
-		ctx := metadata.AppendToOutgoingContext(t.Context(), slices.Concat(token, []string{"authorization", "Bearer " + env.Token})...)
+		headers := slices.Concat(token, []string{"authorization", "Bearer " + env.Token})
+		ctx := metadata.AppendToOutgoingContext(t.Context(), headers...)
 		harness.Refused(t, list(ctx), codes.Unauthenticated, "access token")
 	}
 }
@@ -174,7 +185,8 @@ func TestMutualTLSOnBothSides(t *testing.T) {
 	env := harness.On(t, harness.TLS)
 	c, rows, _ := flushedCollection(t, env)
 	identity := []string{"--tls-cert", env.Certs.Path("server.pem"), "--tls-key", env.Certs.Path("server.key")}
-	oneWay, mutual := env.Serve(t, identity...), env.Serve(t, append(identity, "--tls-client-ca", env.Certs.Path("ca.pem"))...)
+	oneWay := env.Serve(t, identity...)
+	mutual := env.Serve(t, append(identity, "--tls-client-ca", env.Certs.Path("ca.pem"))...)
 	for _, attempt := range []struct {
 		address string
 		config  client.Config
@@ -198,7 +210,8 @@ func TestMutualTLSOnBothSides(t *testing.T) {
 		}
 	}
 	env.Run(t, 0, "ls", "--milvus-tls-server-name", "localhost")
-	if _, stderr := env.Run(t, 1, "ls", "--milvus-tls-server-name", "other.test"); !strings.Contains(stderr, "certificate") {
+	_, stderr := env.Run(t, 1, "ls", "--milvus-tls-server-name", "other.test")
+	if !strings.Contains(stderr, "certificate") {
 		t.Fatal(stderr)
 	}
 	env.Run(t, 1, "ls", "--milvus-tls-cert", "", "--milvus-tls-key", "")
@@ -213,7 +226,8 @@ func TestJobOptionsForTLSToMilvus(t *testing.T) {
 	// This Milvus wants a client certificate, so one-way TLS ends at a relay that has one.
 	toMilvus := env.Certs.Client(true)
 	toMilvus.NextProtos = []string{"h2"}
-	relay, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{identity}, NextProtos: toMilvus.NextProtos})
+	relayTLS := &tls.Config{Certificates: []tls.Certificate{identity}, NextProtos: toMilvus.NextProtos}
+	relay, err := tls.Listen("tcp", "127.0.0.1:0", relayTLS)
 	check.OK(t, err)
 	defer relay.Close()
 	go func() {
@@ -229,8 +243,15 @@ func TestJobOptionsForTLSToMilvus(t *testing.T) {
 		options map[string]string
 		works   bool
 	}{
-		{map[string]string{"milvus.uri": env.MilvusURI, "milvus.secure.caCert": ca, "milvus.secure.clientCert": env.Certs.Path("client.pem"), "milvus.secure.clientKey": env.Certs.Path("client.key")}, true},
-		{map[string]string{"milvus.host": relay.Addr().String(), "milvus.secure": "true", "milvus.secure.serverPemPath": ca}, true},
+		{map[string]string{
+			"milvus.uri":               env.MilvusURI,
+			"milvus.secure.caCert":     ca,
+			"milvus.secure.clientCert": env.Certs.Path("client.pem"),
+			"milvus.secure.clientKey":  env.Certs.Path("client.key"),
+		}, true},
+		{map[string]string{
+			"milvus.host": relay.Addr().String(), "milvus.secure": "true", "milvus.secure.serverPemPath": ca,
+		}, true},
 		{map[string]string{"milvus.host": relay.Addr().String(), "milvus.secure": "true"}, false},
 	} {
 		command := env.Program("serve", "--embedded")

@@ -56,7 +56,8 @@ func TestListPlanAndInspect(t *testing.T) {
 	c, _, _ := flushedCollection(t, env)
 	listed, _ := env.Run(t, 0, "ls", "--database", "default")
 	mentionsAll(t, listed, c.Name, "id Int64 key, VarChar VarChar, vec FloatVector(4)")
-	if !slices.ContainsFunc(runJSON[[]map[string]any](t, env, 0, "ls"), func(entry map[string]any) bool { return entry["collection"] == c.Name }) {
+	isOurs := func(entry map[string]any) bool { return entry["collection"] == c.Name }
+	if !slices.ContainsFunc(runJSON[[]map[string]any](t, env, 0, "ls"), isOurs) {
 		t.Fatal("ls --json lacks the collection")
 	}
 
@@ -139,10 +140,23 @@ func TestExportLeavesAWholeFileOrNone(t *testing.T) {
 	c, rows, _ := flushedCollection(t, env)
 	folder := t.TempDir()
 	file := filepath.Join(folder, "out.arrow")
-	if _, stderr := env.Run(t, 0, "export", c.Name, file, "--columns", "vec,id", "--filter", "id < 7", "--partitions", "_default"); stderr != "" {
+	_, stderr := env.Run(
+		t,
+		0,
+		"export",
+		c.Name,
+		file,
+		"--columns",
+		"vec,id",
+		"--filter",
+		"id < 7",
+		"--partitions",
+		"_default",
+	)
+	if stderr != "" {
 		t.Fatalf("in a pipe it printed %q", stderr)
 	}
-	_, stderr := env.Run(t, 1, "export", c.Name, file)
+	_, stderr = env.Run(t, 1, "export", c.Name, file)
 	mentionsAll(t, stderr, "exists", "--force")
 	env.Run(t, 1, "export", "no_such", file, "--force")
 
@@ -175,19 +189,35 @@ func TestExportFromABackupOnS3OrDisk(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)
 	onDisk, storage, prefix := fixture.Sample(t, "spark-milvus-1.0/data"), env.OpenStorage(t), harness.UniqueName()
-	check.OK(t, filepath.WalkDir(filepath.Join(onDisk, "backup_demo"), func(name string, entry os.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		data, err := os.ReadFile(name)
-		check.OK(t, err)
-		key := prefix + strings.TrimPrefix(name, onDisk)
-		t.Cleanup(func() { _ = storage.Store.Remove(env.Context(), key) })
-		return storage.Store.Put(t.Context(), key, strings.NewReader(string(data)), int64(len(data)))
-	}))
+	check.OK(
+		t,
+		filepath.WalkDir(filepath.Join(onDisk, "backup_demo"), func(name string, entry os.DirEntry, err error) error {
+			if err != nil || entry.IsDir() {
+				return err
+			}
+			data, err := os.ReadFile(name)
+			check.OK(t, err)
+			key := prefix + strings.TrimPrefix(name, onDisk)
+			t.Cleanup(func() { _ = storage.Store.Remove(env.Context(), key) })
+			return storage.Store.Put(t.Context(), key, strings.NewReader(string(data)), int64(len(data)))
+		}),
+	)
 	for _, backups := range []string{onDisk, "s3://" + storage.Bucket + "/" + prefix} {
 		file := filepath.Join(t.TempDir(), "out.arrow")
-		result := runJSON[struct{ Rows int }](t, env, 0, "export", "--milvus-uri", harness.ClosedPort(t), "--backups", backups, "--backup", "backup_demo", "hello_milvus", file)
+		result := runJSON[struct{ Rows int }](
+			t,
+			env,
+			0,
+			"export",
+			"--milvus-uri",
+			harness.ClosedPort(t),
+			"--backups",
+			backups,
+			"--backup",
+			"backup_demo",
+			"hello_milvus",
+			file,
+		)
 		if rows := rowsOfIPC(t, file); result.Rows != 2990 || len(rows) != 2990 {
 			t.Fatalf("%s gave %d rows, and said %d", backups, len(rows), result.Rows)
 		}
@@ -206,7 +236,9 @@ func TestTheGoExampleInAnotherModule(t *testing.T) {
 		{"run", "-mod=mod", "-trimpath", ".", server.Address, c.Name, duplicate.Name},
 	} {
 		command := exec.Command("go", args...)
-		command.Dir, command.Env = module, append(os.Environ(), "MILVUS_TOKEN="+env.Token, "CGO_ENABLED=0") // as make builds, to share its cache
+		command.Dir = module
+		// With no cgo, as make builds, to share its cache.
+		command.Env = append(os.Environ(), "MILVUS_TOKEN="+env.Token, "CGO_ENABLED=0")
 		if output, err := command.CombinedOutput(); err != nil {
 			t.Fatalf("go %s: %v\n%s", args, err, output)
 		}

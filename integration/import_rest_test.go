@@ -26,7 +26,8 @@ func TestImportThroughTheStandIn(t *testing.T) {
 				Clusters: map[string]string{apiKey: cluster},
 				Bucket:   "s3://" + env.OpenStorage(t).Bucket, AccessKey: env.AccessKey, SecretKey: env.SecretKey,
 			}
-			front := standin.Start(t, standin.Config{Release: "2.4.23", Backend: env.MilvusURI, Token: env.Token, Cloud: account})
+			config := standin.Config{Release: "2.4.23", Backend: env.MilvusURI, Token: env.Token, Cloud: account}
+			front := standin.Start(t, config)
 			server := env.Server(t, func(o *harness.Options) {
 				if cloud {
 					o.Zilliz = milvusio.Zilliz{APIURL: front.CloudURL(), Cluster: cluster}
@@ -37,7 +38,8 @@ func TestImportThroughTheStandIn(t *testing.T) {
 			fields, r := plainFields(2), seeded(37)
 			c, rows := env.ReserveIn(t, env.Database(t)).Create(fields...), randomRows(r, fields, 0, 30)
 			c.CreatePartition("today")
-			folder := upload(t, env, map[string][]byte{"a.parquet": sparkParquet(rows[:10]), "b.parquet": sparkParquet(rows[10:20])})
+			files := map[string][]byte{"a.parquet": sparkParquet(rows[:10]), "b.parquet": sparkParquet(rows[10:20])}
+			folder := upload(t, env, files)
 			var progress []int
 			o := client.ImportOptions{Database: c.Database, Partition: "today"}
 			o.Progress = func(percent int) { progress = append(progress, percent) }
@@ -62,7 +64,8 @@ func TestImportThroughTheStandIn(t *testing.T) {
 				t.Fatal("Milvus gave no reason")
 			}
 
-			mustWrite(t, server, c, client.WriteOptions{Mode: "import", APIKey: o.APIKey}, harness.Record(fields, rows[20:]))
+			importing := client.WriteOptions{Mode: "import", APIKey: o.APIKey}
+			mustWrite(t, server, c, importing, harness.Record(fields, rows[20:]))
 			holds(t, c.Load(), rows)
 			if jobs := len(front.Imports()); jobs != 3 || strings.Contains(server.Log(), "api-key") {
 				t.Fatalf("%d jobs were made, and the log is %s", jobs, server.Log())

@@ -45,8 +45,15 @@ func upload(t *testing.T, env *harness.Env, files map[string][]byte) string {
 
 // sparkParquet is rows of plainFields as Spark would write them.
 func sparkParquet(rows []harness.Row, more ...arrow.Field) []byte {
-	record := harness.RecordAs(append(more,
-		arrow.Field{Name: "id", Type: int64Type}, arrow.Field{Name: "VarChar", Type: textType}, arrow.Field{Name: "vec", Type: arrow.ListOf(arrow.PrimitiveTypes.Float32)}), rows)
+	record := harness.RecordAs(append(
+		more,
+		arrow.Field{
+			Name: "id",
+			Type: int64Type,
+		},
+		arrow.Field{Name: "VarChar", Type: textType},
+		arrow.Field{Name: "vec", Type: arrow.ListOf(arrow.PrimitiveTypes.Float32)},
+	), rows)
 	return fixture.Parquet(record.Schema().Fields(), record.Columns(), 1000, nil)
 }
 
@@ -95,7 +102,8 @@ func TestImportTakesOnlyTheFilesOfSuccessfulTasks(t *testing.T) {
 	cmd, _ := stage()
 	_, err := driver.Commit(cmd, others[0])
 	harness.Refused(t, err, codes.FailedPrecondition, "nothing was imported")
-	_, err = driver.Commit(cmd, protocol.Result{Rows: 100, Files: []string{"../" + aborted.Job[17:] + "/" + others[0].Files[0]}})
+	foreign := protocol.Result{Rows: 100, Files: []string{"../" + aborted.Job[17:] + "/" + others[0].Files[0]}}
+	_, err = driver.Commit(cmd, foreign)
 	harness.Refused(t, err, codes.InvalidArgument, "not one that this job staged")
 	_, _, err = driver.Act("abort_write", aborted)
 	check.OK(t, err)
@@ -106,7 +114,8 @@ func TestImportTakesOnlyTheFilesOfSuccessfulTasks(t *testing.T) {
 	if check.OK(t, err); result.Rows != 200 || !slices.IsSorted(progress) || !slices.Contains(progress, 100) {
 		t.Fatalf("the result is %+v, after progress %v", result, progress)
 	}
-	harness.SameRows(t, harness.Only(c.Query(""), "VarChar", "vec"), rows, "VarChar") // at once, though it was loaded before
+	// They show at once, though it was loaded before.
+	harness.SameRows(t, harness.Only(c.Query(""), "VarChar", "vec"), rows, "VarChar")
 	if left := staged(t, env, aborted) + staged(t, env, cmd) + staged(t, env, committed); left != 0 {
 		t.Fatalf("%d files are left", left)
 	}
@@ -131,18 +140,25 @@ func TestImportFilesThatSparkWrote(t *testing.T) {
 		want  []harness.Row
 	}{
 		"parquet": {map[string][]byte{
-			"part-0.parquet": sparkParquet(rows[:60]), "part-1.parquet": sparkParquet(nil), "part-2.parquet": sparkParquet(rows[60:]),
-			"_SUCCESS": []byte("{}"), ".part-0.parquet.crc": []byte("crc"), "_temporary/0/part-0.parquet": sparkParquet(rows),
+			"part-0.parquet":              sparkParquet(rows[:60]),
+			"part-1.parquet":              sparkParquet(nil),
+			"part-2.parquet":              sparkParquet(rows[60:]),
+			"_SUCCESS":                    []byte("{}"),
+			".part-0.parquet.crc":         []byte("crc"),
+			"_temporary/0/part-0.parquet": sparkParquet(rows),
 		}, rows},
 		"mjson": {map[string][]byte{
-			"part-0.json": []byte(`{"rows":[{"id":9007199254740993,"VarChar":"é","vec":[1,0.5]}]}`), "part-1.json": []byte(`{"rows":[]}`), "_SUCCESS": []byte("{}"),
+			"part-0.json": []byte(`{"rows":[{"id":9007199254740993,"VarChar":"é","vec":[1,0.5]}]}`),
+			"part-1.json": []byte(`{"rows":[]}`),
+			"_SUCCESS":    []byte("{}"),
 		}, []harness.Row{{"id": int64(9007199254740993), "VarChar": "é", "vec": []float32{1, 0.5}}}},
 	} {
 		t.Run(format, func(t *testing.T) {
 			t.Parallel()
 			env := harness.On(t, realMilvus...)
 			c := env.Reserve(t).Create(fields...)
-			imported, err := env.Server(t).Import(t.Context(), c.Name, upload(t, env, test.files), client.ImportOptions{Format: format})
+			folder := upload(t, env, test.files)
+			imported, err := env.Server(t).Import(t.Context(), c.Name, folder, client.ImportOptions{Format: format})
 			if check.OK(t, err); imported != int64(len(test.want)) {
 				t.Fatalf("imported %d rows", imported)
 			}
@@ -162,12 +178,16 @@ func TestAFailedImportSaysWhichFilesWentIn(t *testing.T) {
 	}
 	good := sparkParquet(rows)
 	harness.Refused(t, try("parquet", nil), codes.NotFound)
-	harness.Refused(t, try("parquet", map[string][]byte{"a.parquet": good, "b.parquet": good[:len(good)/2]}), codes.InvalidArgument, "b.parquet", "not a whole Parquet file")
-	harness.Refused(t, try("parquet", map[string][]byte{"a.parquet": sparkParquet(rows, arrow.Field{Name: "year", Type: int64Type, Nullable: true})}), codes.InvalidArgument, `"year"`)
-	harness.Refused(t, try("parquet", map[string][]byte{"year=2020/a.parquet": good}), codes.InvalidArgument, "partitionBy")
+	cutOff := map[string][]byte{"a.parquet": good, "b.parquet": good[:len(good)/2]}
+	harness.Refused(t, try("parquet", cutOff), codes.InvalidArgument, "b.parquet", "not a whole Parquet file")
+	withYear := sparkParquet(rows, arrow.Field{Name: "year", Type: int64Type, Nullable: true})
+	harness.Refused(t, try("parquet", map[string][]byte{"a.parquet": withYear}), codes.InvalidArgument, `"year"`)
+	err := try("parquet", map[string][]byte{"year=2020/a.parquet": good})
+	harness.Refused(t, err, codes.InvalidArgument, "partitionBy")
 	harness.Refused(t, try("json", map[string][]byte{"a.json": []byte(`{"id":1}`)}), codes.InvalidArgument, "mjson")
 
-	err := try("parquet", map[string][]byte{"a.parquet": good, "b.parquet": sparkParquet(randomRows(r, plainFields(3), 10, 21))})
+	tooWide := sparkParquet(randomRows(r, plainFields(3), 10, 21))
+	err = try("parquet", map[string][]byte{"a.parquet": good, "b.parquet": tooWide})
 	outcome, stored := "1 of 2 files did go in", rows
 	if env.Has(t, standin.ImportsByREST) { // where one job takes all files or none
 		outcome, stored = "No file went in", nil
@@ -185,8 +205,17 @@ func TestImportPathsStayInTheirRoot(t *testing.T) {
 	check.OK(t, os.WriteFile(filepath.Join(outside, "a.parquet"), file, 0o600))
 	root := strings.TrimSuffix(env.OpenStorage(t).Store.URL(""), "/")
 	for _, location := range []string{
-		outside, "file://" + outside, "a.parquet", "s3://other-bucket/a.parquet", root + "-other/a.parquet", root, root + "/",
-		inside + "/../../../.." + outside, inside + "/./a.parquet", inside + `\..\a.parquet`, env.Storage + "/" + job.Folders,
+		outside,
+		"file://" + outside,
+		"a.parquet",
+		"s3://other-bucket/a.parquet",
+		root + "-other/a.parquet",
+		root,
+		root + "/",
+		inside + "/../../../.." + outside,
+		inside + "/./a.parquet",
+		inside + `\..\a.parquet`,
+		env.Storage + "/" + job.Folders,
 	} {
 		_, err := server.Import(t.Context(), c.Name, location, client.ImportOptions{})
 		harness.Refused(t, err, codes.InvalidArgument)
@@ -194,7 +223,8 @@ func TestImportPathsStayInTheirRoot(t *testing.T) {
 	if env.Profile == harness.Folder {
 		check.OK(t, os.Symlink(filepath.Join(outside, "a.parquet"), inside+"/link.parquet"))
 		check.OK(t, os.Symlink(outside, inside+"-link"))
-		for _, location := range []string{inside, inside + "/link.parquet", inside + "-link", inside + "-link/a.parquet"} {
+		links := []string{inside, inside + "/link.parquet", inside + "-link", inside + "-link/a.parquet"}
+		for _, location := range links {
 			_, err := server.Import(t.Context(), c.Name, location, client.ImportOptions{})
 			harness.Refused(t, err, codes.FailedPrecondition, "escapes")
 		}
@@ -212,7 +242,8 @@ func TestImportTakesItsPrivilege(t *testing.T) {
 	user.Grant(c, "Insert")
 	caller, record := server.As(client.Config{Token: user.Token}), harness.Record(fields, rows)
 
-	_, err := caller.Import(t.Context(), c.Name, upload(t, env, map[string][]byte{"a.parquet": sparkParquet(rows)}), client.ImportOptions{})
+	folder := upload(t, env, map[string][]byte{"a.parquet": sparkParquet(rows)})
+	_, err := caller.Import(t.Context(), c.Name, folder, client.ImportOptions{})
 	if harness.Refused(t, err, codes.PermissionDenied, "Import"); server.Listed() != nil {
 		t.Fatal("the server's keys were used for a caller who may not import")
 	}

@@ -54,7 +54,8 @@ func TestExportThenLoadGivesAnEqualCollection(t *testing.T) {
 			env.Run(t, 0, "export", source.Load().Name, file)
 			stdout, stderr := env.Run(t, 0, "load", file, c.Name, "--load", "--json")
 			var result struct{ Rows, Files int }
-			if check.OK(t, json.Unmarshal([]byte(stdout), &result)); result.Rows != 300 || result.Files != 1 || stderr != "" {
+			check.OK(t, json.Unmarshal([]byte(stdout), &result))
+			if result.Rows != 300 || result.Files != 1 || stderr != "" {
 				t.Fatal(stdout, stderr)
 			}
 			sameDesign(t, c.Describe(), source.Describe())
@@ -67,8 +68,12 @@ func TestLoadJSON(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, realMilvus...)
 	c := env.Reserve(t)
-	lines := saved(t, "a.jsonl", "\ufeff"+`{"id":9007199254740993,"price":2,"vec":[1,0],"tags":["a"],"doc":{"n":1.0}}`+"\r\n\r\n"+
-		`{"vec":[0.5,1],"tags":[],"doc":{"a":[1]},"price":2.5,"id":2,"rare":true}`+"\r\n")
+	lines := saved(
+		t,
+		"a.jsonl",
+		"\ufeff"+`{"id":9007199254740993,"price":2,"vec":[1,0],"tags":["a"],"doc":{"n":1.0}}`+"\r\n\r\n"+
+			`{"vec":[0.5,1],"tags":[],"doc":{"a":[1]},"price":2.5,"id":2,"rare":true}`+"\r\n",
+	)
 	wrapped := saved(t, "b.json", `{"rows": [{"id":3,"price":3,"vec":[3,3],"tags":["é"],"doc":"{\"s\": 1}"}]}`)
 	loadFails(t, env, 1, []string{lines, c.Name}, "does not exist", "--primary-key")
 	if sparse := env.Reserve(t); env.Has(t, standin.Nulls) {
@@ -76,12 +81,33 @@ func TestLoadJSON(t *testing.T) {
 		rare := []harness.Row{{"id": int64(9007199254740993), "rare": nil}, {"id": int64(2), "rare": true}}
 		harness.SameRows(t, sparse.Load().Query("", "id", "rare"), rare, "id")
 	} else {
-		loadFails(t, env, 1, []string{lines, c.Name, "--primary-key", "id"}, `a.jsonl, line 1 has no value for "rare"`, "--dynamic")
+		loadFails(
+			t,
+			env,
+			1,
+			[]string{lines, c.Name, "--primary-key", "id"},
+			`a.jsonl, line 1 has no value for "rare"`,
+			"--dynamic",
+		)
 	}
 	env.Run(t, 0, "load", lines, wrapped, c.Name, "--primary-key", "id", "--dynamic", "--load", "--type", "doc=JSON")
 	want := []harness.Row{
-		{"id": int64(9007199254740993), "price": 2.0, "vec": []float32{1, 0}, "tags": []any{"a"}, "doc": `{"n":1.0}`, "$meta": `{}`},
-		{"id": int64(2), "price": 2.5, "vec": []float32{0.5, 1}, "tags": []any{}, "doc": `{"a":[1]}`, "$meta": `{"rare":true}`},
+		{
+			"id":    int64(9007199254740993),
+			"price": 2.0,
+			"vec":   []float32{1, 0},
+			"tags":  []any{"a"},
+			"doc":   `{"n":1.0}`,
+			"$meta": `{}`,
+		},
+		{
+			"id":    int64(2),
+			"price": 2.5,
+			"vec":   []float32{0.5, 1},
+			"tags":  []any{},
+			"doc":   `{"a":[1]}`,
+			"$meta": `{"rare":true}`,
+		},
 		{"id": int64(3), "price": 3.0, "vec": []float32{3, 3}, "tags": []any{"é"}, "doc": `{"s":1}`, "$meta": `{}`},
 	}
 	holds(t, c, want)
@@ -89,7 +115,17 @@ func TestLoadJSON(t *testing.T) {
 	row := `{"id":3,"price":4,"vec":[4,4],"tags":[],"doc":{},"other":[null]}`
 	env.Run(t, 0, "load", saved(t, "c.json", "[\n"+row+"\n]"), c.Name, "--mode", "upsert")
 	env.Run(t, 0, "load", saved(t, "d.json", `{"id":2,"price":"ignored"}`), c.Name, "--mode", "delete")
-	want = []harness.Row{want[0], {"id": int64(3), "price": 4.0, "vec": []float32{4, 4}, "tags": []any{}, "doc": `{}`, "$meta": `{"other":[null]}`}}
+	want = []harness.Row{
+		want[0],
+		{
+			"id":    int64(3),
+			"price": 4.0,
+			"vec":   []float32{4, 4},
+			"tags":  []any{},
+			"doc":   `{}`,
+			"$meta": `{"other":[null]}`,
+		},
+	}
 	holds(t, c, want)
 
 	with := func(good, bad string) string { return strings.Replace(row, good, bad, 1) }
@@ -103,7 +139,8 @@ func TestLoadJSON(t *testing.T) {
 		refusals[with("{}", "[]")] = "want a JSON object"
 	}
 	for bad, says := range refusals {
-		loadFails(t, env, 1, []string{saved(t, "e.json", row+"\n\n"+bad+"\n"), c.Name, "--overwrite"}, "e.json, line 3", says)
+		file := saved(t, "e.json", row+"\n\n"+bad+"\n")
+		loadFails(t, env, 1, []string{file, c.Name, "--overwrite"}, "e.json, line 3", says)
 	}
 	holds(t, c, want)
 
@@ -180,7 +217,8 @@ func sampleValue(f *schema.Field, value any) any {
 
 func TestLoadTheInsertSamples(t *testing.T) {
 	t.Parallel()
-	const allVectors = "--primary-key id_field --vector float_vector_field --type binary_vector_field=BinaryVector,bf16_vector=BFloat16Vector"
+	const allVectors = "--primary-key id_field --vector float_vector_field " +
+		"--type binary_vector_field=BinaryVector,bf16_vector=BFloat16Vector"
 	for _, sample := range []struct {
 		file, flags string
 		profiles    []string
@@ -190,7 +228,11 @@ func TestLoadTheInsertSamples(t *testing.T) {
 		{"data.json", allVectors, []string{harness.Lite2}},
 		{"data_double.json", allVectors, []string{harness.Lite2}},
 		{"binary_vector_demo.json", "--primary-key id --type vector=BinaryVector", realMilvus},
-		{"binary_vector_demo.json", "--primary-key id --type vector=BinaryVector,bf16_vector=BFloat16Vector", []string{harness.Lite2}},
+		{
+			"binary_vector_demo.json",
+			"--primary-key id --type vector=BinaryVector,bf16_vector=BFloat16Vector",
+			[]string{harness.Lite2},
+		},
 		{"sparse_demo.sample.100.json", "--primary-key id_field", []string{harness.Lite2, harness.Lite3}},
 	} {
 		t.Run(sample.file, func(t *testing.T) {

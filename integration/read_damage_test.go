@@ -95,7 +95,8 @@ func TestReadRefusesDamagedFiles(t *testing.T) {
 		folder, keys := copyFiles(t, env, c)
 		key := fileOfField(keys, damage.field)
 		check.OK(t, damage.do(filepath.Join(folder, key)))
-		_, err := harness.TryRows(env.Server(t, func(o *harness.Options) { o.Env.Storage = folder }).Client, c.Name, fromFlushed)
+		server := env.Server(t, func(o *harness.Options) { o.Env.Storage = folder })
+		_, err := harness.TryRows(server.Client, c.Name, fromFlushed)
 		harness.Refused(t, err, codes.DataLoss, damage.mention, path.Dir(path.Dir(key)))
 	}
 
@@ -126,11 +127,24 @@ func TestReadRefusesWrongStorage(t *testing.T) {
 		{func(e *harness.Env) { e.Storage = filepath.Join(t.TempDir(), "absent") }, codes.FailedPrecondition, "absent"},
 	}
 	if env.Profile == harness.S3 {
-		mistakes = append(mistakes,
+		mistakes = append(
+			mistakes,
 			mistake{func(e *harness.Env) { e.Storage += "/deeper" }, codes.DataLoss, "/deeper/insert_log"},
-			mistake{func(e *harness.Env) { e.Storage = "s3://no-such-bucket/files" }, codes.FailedPrecondition, `bucket "no-such-bucket" does not exist`},
-			mistake{func(e *harness.Env) { e.SecretKey = "wrong-secret" }, codes.FailedPrecondition, "check the storage access key"},
-			mistake{func(e *harness.Env) { e.Endpoint = "http://" + harness.ClosedPort(t) }, codes.Unavailable, "is not available"},
+			mistake{
+				func(e *harness.Env) { e.Storage = "s3://no-such-bucket/files" },
+				codes.FailedPrecondition,
+				`bucket "no-such-bucket" does not exist`,
+			},
+			mistake{
+				func(e *harness.Env) { e.SecretKey = "wrong-secret" },
+				codes.FailedPrecondition,
+				"check the storage access key",
+			},
+			mistake{
+				func(e *harness.Env) { e.Endpoint = "http://" + harness.ClosedPort(t) },
+				codes.Unavailable,
+				"is not available",
+			},
 		)
 	}
 	var servers []*harness.Server

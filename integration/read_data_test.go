@@ -37,7 +37,17 @@ func plainFields(dim int) []*schema.Field {
 // everyScalar has a field of each type of Milvus 2.3 that is no vector, and an array of each that can be in one.
 func everyScalar() []*schema.Field {
 	fields := []*schema.Field{{Name: "doc", Type: schema.JSON}}
-	for _, t := range []schema.Type{schema.Bool, schema.Int8, schema.Int16, schema.Int32, schema.Int64, schema.Float, schema.Double, schema.VarChar} {
+	types := []schema.Type{
+		schema.Bool,
+		schema.Int8,
+		schema.Int16,
+		schema.Int32,
+		schema.Int64,
+		schema.Float,
+		schema.Double,
+		schema.VarChar,
+	}
+	for _, t := range types {
 		scalar := &schema.Field{Name: "a" + t.String(), Type: t}
 		list := &schema.Field{Name: "many" + t.String(), Type: schema.Array, ElementType: t, MaxCapacity: 8}
 		if t == schema.VarChar {
@@ -48,7 +58,24 @@ func everyScalar() []*schema.Field {
 	return append(fields, &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true})
 }
 
-var awkwardTexts = []string{"", "a", "ab", "abc", "a_c", "a%c", "b", "B", "zoë", "日本語", `quo"te`, "it's", `back\slash`, " ", "<&>", "line\nbreak"}
+var awkwardTexts = []string{
+	"",
+	"a",
+	"ab",
+	"abc",
+	"a_c",
+	"a%c",
+	"b",
+	"B",
+	"zoë",
+	"日本語",
+	`quo"te`,
+	"it's",
+	`back\slash`,
+	" ",
+	"<&>",
+	"line\nbreak",
+}
 
 // randomValue draws from few enough values that filters match some rows, the extremes among them.
 func randomValue(r *rand.Rand, f *schema.Field) any {
@@ -93,10 +120,31 @@ func randomValue(r *rand.Rand, f *schema.Field) any {
 
 func randomJSON(r *rand.Rand) string {
 	leaf := func() string {
-		return pickOne(r, "0", "1", "2", "-3", "1.0", "0.1", "2.5", "9007199254740993", `"a"`, `"abc"`, `"zoë"`, `"1"`, "true", "false", "null", "[]", "{}")
+		return pickOne(
+			r,
+			"0",
+			"1",
+			"2",
+			"-3",
+			"1.0",
+			"0.1",
+			"2.5",
+			"9007199254740993",
+			`"a"`,
+			`"abc"`,
+			`"zoë"`,
+			`"1"`,
+			"true",
+			"false",
+			"null",
+			"[]",
+			"{}",
+		)
 	}
 	members := ""
-	for _, member := range []string{`"x":` + leaf(), `"y":{"z":` + leaf() + `}`, fmt.Sprintf(`"list":[%s,%s,%s]`, leaf(), leaf(), leaf()), `"a.b":` + leaf()} {
+	x, y := `"x":`+leaf(), `"y":{"z":`+leaf()+`}`
+	list := fmt.Sprintf(`"list":[%s,%s,%s]`, leaf(), leaf(), leaf())
+	for _, member := range []string{x, y, list, `"a.b":` + leaf()} {
 		if r.IntN(5) > 0 {
 			members += "," + member
 		}

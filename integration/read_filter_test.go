@@ -43,7 +43,17 @@ func (m filterMaker) operand() (string, func() string) {
 	case 4:
 		return m.pick("manyInt8[0]", "manyInt32[2]", "manyInt64[1]"), m.integer
 	}
-	path := m.pick(`doc["x"]`, `doc["y"]["z"]`, `doc['list'][1]`, `doc["a.b"]`, `doc["no"]`, `x`, `y["z"]`, `$meta["x"]`, `list[0]`)
+	path := m.pick(
+		`doc["x"]`,
+		`doc["y"]["z"]`,
+		`doc['list'][1]`,
+		`doc["a.b"]`,
+		`doc["no"]`,
+		`x`,
+		`y["z"]`,
+		`$meta["x"]`,
+		`list[0]`,
+	)
 	return path, pickOne(m.Rand, m.integer, m.float, m.text, m.boolean)
 }
 
@@ -66,20 +76,26 @@ func (m filterMaker) test() string {
 	case 2, 3:
 		return operand + m.pick(" in ", " not in ") + m.list(literal)
 	case 4:
-		return m.pick("aVarChar", `doc["x"]`, "manyVarChar[0]") + " like " + m.pick(`"a%"`, `"ab"`, `"a_%"`, `"%"`, `"zo%"`, `"日%"`, `"%c"`)
+		text := m.pick("aVarChar", `doc["x"]`, "manyVarChar[0]")
+		pattern := m.pick(`"a%"`, `"ab"`, `"a_%"`, `"%"`, `"zo%"`, `"日%"`, `"%c"`)
+		return text + " like " + pattern
 	case 5:
 		list, literal := m.pick(`doc["list"]`, "list"), pickOne(m.Rand, m.integer, m.float, m.text, m.boolean)
-		if typed := map[int]func() string{0: m.integer, 1: m.integer, 2: m.float, 3: m.float, 4: m.text, 5: m.boolean}; m.IntN(2) == 0 {
+		typed := map[int]func() string{0: m.integer, 1: m.integer, 2: m.float, 3: m.float, 4: m.text, 5: m.boolean}
+		if m.IntN(2) == 0 {
 			i := m.IntN(len(typed))
-			list, literal = []string{"manyInt8", "manyInt64", "manyFloat", "manyDouble", "manyVarChar", "manyBool"}[i], typed[i]
+			lists := []string{"manyInt8", "manyInt64", "manyFloat", "manyDouble", "manyVarChar", "manyBool"}
+			list, literal = lists[i], typed[i]
 		}
 		if m.IntN(2) == 0 {
 			return fmt.Sprintf("%s(%s, %s)", m.pick("array_contains", "json_contains"), list, literal())
 		}
-		return fmt.Sprintf("%s(%s, %s)", m.pick("array_contains_all", "array_contains_any", "JSON_CONTAINS_ANY"), list, m.list(literal))
+		function := m.pick("array_contains_all", "array_contains_any", "JSON_CONTAINS_ANY")
+		return fmt.Sprintf("%s(%s, %s)", function, list, m.list(literal))
 	case 6:
 		numbers := []string{"aInt8", "aInt32", "aInt64", "aFloat", "aDouble"}
-		return m.pick(m.pick(numbers...)+" "+op+" "+m.pick(numbers...), "array_length(manyInt16) "+m.pick("==", "!=")+" 2")
+		ofTwoColumns := m.pick(numbers...) + " " + op + " " + m.pick(numbers...)
+		return m.pick(ofTwoColumns, "array_length(manyInt16) "+m.pick("==", "!=")+" 2")
 	}
 	return operand + " " + op + " " + literal()
 }
@@ -117,7 +133,13 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 	for range filters {
 		filter := filterMaker{r}.expression(2)
 		want, milvusErr := c.QueryLoaded(filter, "id")
-		got, err := harness.TryRows(server.Client, c.Name, client.ReadOptions{Method: "storage", Consistency: "flushed", Columns: []string{"id"}, Filter: filter})
+		options := client.ReadOptions{
+			Method:      "storage",
+			Consistency: "flushed",
+			Columns:     []string{"id"},
+			Filter:      filter,
+		}
+		got, err := harness.TryRows(server.Client, c.Name, options)
 		if status.Code(err) == codes.Unimplemented || milvusErr != nil { // one of the two has no such filter
 			continue
 		}
@@ -132,7 +154,8 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 					named = append(named, name)
 				}
 			}
-			t.Errorf("%s keeps %d rows, and %d in Milvus; they differ on %v", filter, len(got), len(want), harness.Only(rows[odd:odd+1], named...))
+			example := harness.Only(rows[odd:odd+1], named...)
+			t.Errorf("%s keeps %d rows, and %d in Milvus; they differ on %v", filter, len(got), len(want), example)
 		}
 	}
 	if compared < filters/2 {
@@ -140,7 +163,8 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 	}
 
 	// What storage cannot evaluate goes to Milvus, with a warning.
-	harness.SameRows(t, server.Rows(c.Name, client.ReadOptions{Filter: "id % 50 == 7", Consistency: "flushed"}), []harness.Row{rows[7], rows[57], rows[107], rows[157]}, "id")
+	got := server.Rows(c.Name, client.ReadOptions{Filter: "id % 50 == 7", Consistency: "flushed"})
+	harness.SameRows(t, got, []harness.Row{rows[7], rows[57], rows[107], rows[157]}, "id")
 	if warnings := server.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "arithmetic") {
 		t.Fatalf("the fallback warned %q", warnings)
 	}

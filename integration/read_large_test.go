@@ -54,7 +54,8 @@ func TestLargeCollection(t *testing.T) {
 		if count := c.Load().Count(); count != live {
 			t.Fatalf("count(*) is %d, and %d rows were read", count, live)
 		}
-		if out, _ := env.Run(t, 0, "verify", c.Name); !strings.Contains(out, fmt.Sprint("Query gives ", live, " rows")) {
+		out, _ := env.Run(t, 0, "verify", c.Name)
+		if !strings.Contains(out, fmt.Sprint("Query gives ", live, " rows")) {
 			t.Fatal(out)
 		}
 	})
@@ -87,7 +88,8 @@ func memoryLimitHolds(t *testing.T, env *harness.Env, c *harness.Collection, dat
 	for i := range streams {
 		moving.Go(func() error {
 			if i%8 == 7 {
-				_, err := writer.Write(t.Context(), target.Name, data.Records(i*3000, (i+1)*3000, 1000), client.WriteOptions{})
+				records := data.Records(i*3000, (i+1)*3000, 1000)
+				_, err := writer.Write(t.Context(), target.Name, records, client.WriteOptions{})
 				return err
 			}
 			ctx, cancel := context.WithCancel(stock.Context)
@@ -129,6 +131,7 @@ func memoryLimitHolds(t *testing.T, env *harness.Env, c *harness.Collection, dat
 		t.Fatalf("the server's memory peaked at %d MiB", peak>>20)
 	}
 	harness.Eventually(t, "buffers and goroutines to return to their baseline", func() bool {
-		return metric(t, monitor, "milvus_flight_memory_bytes") == 0 && metric(t, monitor, "go_goroutines") <= baseline+20
+		freed := metric(t, monitor, "milvus_flight_memory_bytes") == 0
+		return freed && metric(t, monitor, "go_goroutines") <= baseline+20
 	})
 }

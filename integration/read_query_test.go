@@ -26,7 +26,8 @@ func TestQueryPathSplitsAndPages(t *testing.T) {
 			c := env.Reserve(t).Create(fields...)
 			rows := randomRows(seeded(40), fields, -1000, 1400)
 			for i, row := range rows {
-				if key.Type == schema.VarChar && env.Profile == harness.Lite2 { // which misreads escapes, so that such keys are refused
+				if key.Type == schema.VarChar && env.Profile == harness.Lite2 {
+					// That one misreads escapes, so such keys are refused.
 					row["id"] = fmt.Sprint("key ", i)
 				}
 			}
@@ -40,7 +41,8 @@ func TestQueryPathSplitsAndPages(t *testing.T) {
 			if harness.SameRows(t, got, rows, "id"); len(plan.GetEndpoint()) < 2 {
 				t.Fatalf("10 MB gave %d endpoint", len(plan.GetEndpoint()))
 			}
-			if got := server.Rows(c.Name, client.ReadOptions{Method: "query", Limit: 70, Columns: []string{"vec"}}); len(got) != 70 || len(got[0]) != 1 {
+			got = server.Rows(c.Name, client.ReadOptions{Method: "query", Limit: 70, Columns: []string{"vec"}})
+			if len(got) != 70 || len(got[0]) != 1 {
 				t.Fatalf("a limit of 70 gave %d rows", len(got))
 			}
 		})
@@ -53,7 +55,8 @@ func TestQueryPathGivesEachRepeatedKeyOnce(t *testing.T) {
 	server, c := env.Server(t), env.Reserve(t).Create(plainFields(2)...)
 	rows := randomRows(seeded(43), plainFields(2), 0, 20_000)
 	c.Load()
-	for _, again := range [][]harness.Row{rows[:40], rows[:3], rows[40:], rows[5000:15_000], slices.Repeat(rows[7000:7001], 17_000)} {
+	oneKeyOften := slices.Repeat(rows[7000:7001], 17_000)
+	for _, again := range [][]harness.Row{rows[:40], rows[:3], rows[40:], rows[5000:15_000], oneKeyOften} {
 		c.Insert("", again)
 		if len(again) == 3 {
 			harness.SameRows(t, server.Rows(c.Name, fromQuery), rows[:40], "id")
@@ -98,7 +101,11 @@ func TestQueryPathGivesTheNewerTypes(t *testing.T) {
 		}
 		fields = append(fields, &schema.Field{Name: "moment", Type: schema.Timestamptz, Nullable: true})
 	} else {
-		fields = append(fields, &schema.Field{Name: "half", Type: schema.Float16Vector, Dim: 8}, &schema.Field{Name: "brain", Type: schema.BFloat16Vector, Dim: 8})
+		fields = append(
+			fields,
+			&schema.Field{Name: "half", Type: schema.Float16Vector, Dim: 8},
+			&schema.Field{Name: "brain", Type: schema.BFloat16Vector, Dim: 8},
+		)
 	}
 	rows := randomRows(seeded(41), fields, 0, 300)
 	fields = append(fields, &schema.Field{Name: "terms", Type: schema.SparseVector})
@@ -117,7 +124,8 @@ func TestQueryPathGivesTheNewerTypes(t *testing.T) {
 	if harness.SameRows(t, got, want, "id"); len(got) != 280 || len(got[0]) != len(fields) {
 		t.Fatalf("got %d rows of %d columns", len(got), len(got[0]))
 	}
-	harness.SameRows(t, server.Rows(c.Name, client.ReadOptions{Filter: "aInt8 > 0 or id == 30"}), c.Query("aInt8 > 0 or id == 30"), "id")
+	filtered := server.Rows(c.Name, client.ReadOptions{Filter: "aInt8 > 0 or id == 30"})
+	harness.SameRows(t, filtered, c.Query("aInt8 > 0 or id == 30"), "id")
 	if count, err := server.Count(t.Context(), c.Name, client.ReadOptions{}); count != 280 {
 		t.Fatalf("counted %d rows: %v", count, err)
 	}

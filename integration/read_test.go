@@ -48,7 +48,8 @@ func TestReadEveryTypeThroughChanges(t *testing.T) {
 			c := env.ReserveIn(t, env.Database(t)).Create(fields...)
 			rows := randomRows(r, fields, 0, 1500)
 			c.Insert("", rows)
-			harness.SameRows(t, server.Rows(c.Name, client.ReadOptions{Database: c.Database, Method: "storage"}), rows, "id") // never indexed or loaded
+			neverLoaded := server.Rows(c.Name, client.ReadOptions{Database: c.Database, Method: "storage"})
+			harness.SameRows(t, neverLoaded, rows, "id")
 
 			c.Load()
 			c.Delete("", rows[100:400])
@@ -61,7 +62,10 @@ func TestReadEveryTypeThroughChanges(t *testing.T) {
 			uncompacted := c.Segments()
 			harness.Eventually(t, "the segments to be compacted", func() bool {
 				c.Compact()
-				return !slices.ContainsFunc(c.Segments(), func(s *milvuspb.PersistentSegmentInfo) bool { return s.GetSegmentID() == uncompacted[0].GetSegmentID() }) ||
+				isOld := func(s *milvuspb.PersistentSegmentInfo) bool {
+					return s.GetSegmentID() == uncompacted[0].GetSegmentID()
+				}
+				return !slices.ContainsFunc(c.Segments(), isOld) ||
 					len(uncompacted) == 1
 			})
 			harness.SameRows(t, agreeWithMilvus(t, server, c), before, "id")
@@ -87,7 +91,8 @@ func TestReadAutoIDAndRepeatedKeys(t *testing.T) {
 	if count := twice.Load().Count(); count != 101 || len(got) != 101 {
 		t.Fatalf("read %d rows, count(*) is %d, and 101 were inserted", len(got), count)
 	}
-	slices.SortStableFunc(got, func(a, b harness.Row) int { return int(a["_timestamp"].(int64) - b["_timestamp"].(int64)) })
+	byAge := func(a, b harness.Row) int { return int(a["_timestamp"].(int64) - b["_timestamp"].(int64)) }
+	slices.SortStableFunc(got, byAge)
 	harness.SameRows(t, harness.Only(got[:96], "id", "VarChar", "vec"), first, "id")
 	harness.SameRows(t, harness.Only(got[96:], "id", "VarChar", "vec"), second, "id")
 	if rows := server.Rows(twice.Name, fromQuery); len(rows) != 96 {
@@ -98,7 +103,8 @@ func TestReadAutoIDAndRepeatedKeys(t *testing.T) {
 func fieldsOpened(server *harness.Server) []int64 {
 	var ids []int64
 	for _, key := range server.Opened() {
-		if id, err := strconv.ParseInt(path.Base(path.Dir(key)), 10, 64); err == nil && strings.Contains(key, "insert_log") {
+		id, err := strconv.ParseInt(path.Base(path.Dir(key)), 10, 64)
+		if err == nil && strings.Contains(key, "insert_log") {
 			ids = append(ids, id)
 		}
 	}
@@ -118,7 +124,8 @@ func TestReadChoosesRowsAndColumns(t *testing.T) {
 	}
 	c.Delete("red", slices.Concat(rows[:10], rows[300:310])) // the second ten are blue, and stay
 	c.Flush()
-	_, err := env.RPC.DropPartition(env.Context(), &milvuspb.DropPartitionRequest{CollectionName: c.Name, PartitionName: "gone"})
+	request := &milvuspb.DropPartitionRequest{CollectionName: c.Name, PartitionName: "gone"}
+	_, err := env.RPC.DropPartition(env.Context(), request)
 	check.OK(t, err)
 	live := rows[10:600]
 	read := func(change func(*client.ReadOptions)) []harness.Row {
@@ -147,7 +154,8 @@ func TestReadChoosesRowsAndColumns(t *testing.T) {
 	}
 
 	server.Opened()
-	harness.SameRows(t, read(func(o *client.ReadOptions) { o.Columns = []string{"id"} }), harness.Only(live, "id"), "id")
+	keysAlone := read(func(o *client.ReadOptions) { o.Columns = []string{"id"} })
+	harness.SameRows(t, keysAlone, harness.Only(live, "id"), "id")
 	if count, err := server.Count(context.Background(), c.Name, fromFlushed); err != nil || count != int64(len(live)) {
 		t.Fatalf("counted %d rows of %d: %v", count, len(live), err)
 	}
@@ -191,7 +199,8 @@ func TestReadFlushesOnlyWhenStrong(t *testing.T) {
 	check.OK(t, err)
 	listed, err := server.List(ctx)
 	check.OK(t, err)
-	if !slices.ContainsFunc(listed, func(l client.Collection) bool { return l.Name == c.Name && l.Schema.NumFields() == 3 }) {
+	isOurs := func(l client.Collection) bool { return l.Name == c.Name && l.Schema.NumFields() == 3 }
+	if !slices.ContainsFunc(listed, isOurs) {
 		t.Fatalf("%s is not among %v", c.Name, listed)
 	}
 	if got := server.Rows(c.Name, fromFlushed); len(got) != 0 || len(c.Segments()) != 0 {
@@ -216,15 +225,40 @@ func TestReadRefusesBadCommands(t *testing.T) {
 	}{
 		{"no_such", client.ReadOptions{}, codes.NotFound, []string{`collection "no_such" does not exist`}},
 		{c.Name, client.ReadOptions{Database: "no_such"}, codes.NotFound, []string{`database "no_such"`}},
-		{c.Name, client.ReadOptions{Columns: []string{"vect"}}, codes.NotFound, []string{`no column "vect"`, "id, VarChar, vec"}},
-		{c.Name, client.ReadOptions{Columns: []string{"id", "id"}}, codes.InvalidArgument, []string{`"id" is named twice`}},
-		{c.Name, client.ReadOptions{Partitions: []string{"p"}}, codes.NotFound, []string{`no partition "p"`, "_default"}},
+		{
+			c.Name,
+			client.ReadOptions{Columns: []string{"vect"}},
+			codes.NotFound,
+			[]string{`no column "vect"`, "id, VarChar, vec"},
+		},
+		{
+			c.Name,
+			client.ReadOptions{Columns: []string{"id", "id"}},
+			codes.InvalidArgument,
+			[]string{`"id" is named twice`},
+		},
+		{
+			c.Name,
+			client.ReadOptions{Partitions: []string{"p"}},
+			codes.NotFound,
+			[]string{`no partition "p"`, "_default"},
+		},
 		{c.Name, client.ReadOptions{Method: "fast"}, codes.InvalidArgument, []string{`"method"`, `"fast"`}},
 		{c.Name, client.ReadOptions{Filter: "size > 1"}, codes.NotFound, []string{`"size"`}},
-		{c.Name, client.ReadOptions{Filter: "id % 2 == 0", Method: "storage"}, codes.Unimplemented, []string{"arithmetic"}},
+		{
+			c.Name,
+			client.ReadOptions{Filter: "id % 2 == 0", Method: "storage"},
+			codes.Unimplemented,
+			[]string{"arithmetic"},
+		},
 		{c.Name, client.ReadOptions{Filter: "id % 2 == 0"}, codes.Unimplemented, []string{"arithmetic", "not loaded"}},
 		{c.Name, client.ReadOptions{Method: "query"}, codes.FailedPrecondition, []string{"not loaded"}},
-		{c.Name, client.ReadOptions{Method: "query", Columns: []string{"_timestamp"}}, codes.Unimplemented, []string{"_timestamp"}},
+		{
+			c.Name,
+			client.ReadOptions{Method: "query", Columns: []string{"_timestamp"}},
+			codes.Unimplemented,
+			[]string{"_timestamp"},
+		},
 		{c.Name, client.ReadOptions{Backup: "b"}, codes.FailedPrecondition, []string{"--backups"}},
 	} {
 		_, err := harness.TryRows(server.Client, bad.collection, bad.options)

@@ -63,7 +63,8 @@ func TestServerStartsWithoutMilvusAndRecovers(t *testing.T) {
 	state := func() string {
 		var states []any
 		for service, path := range map[string]string{"": "/healthz", "arrow.flight.protocol.FlightService": "/readyz"} {
-			reply, err := grpc_health_v1.NewHealthClient(connection).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{Service: service})
+			request := &grpc_health_v1.HealthCheckRequest{Service: service}
+			reply, err := grpc_health_v1.NewHealthClient(connection).Check(t.Context(), request)
 			check.OK(t, err)
 			code, _ := httpGet(t, monitor, path)
 			states = append(states, fmt.Sprint(path, " ", code, " ", reply.GetStatus()))
@@ -74,7 +75,8 @@ func TestServerStartsWithoutMilvusAndRecovers(t *testing.T) {
 	down := state()
 	_, err = harness.TryRows(caller, c.Name, fromFlushed)
 	milvus.Refuse.Store(false)
-	if harness.Refused(t, err, codes.Unavailable, "from Milvus at"); down != "[/healthz 200 SERVING /readyz 503 NOT_SERVING]" {
+	harness.Refused(t, err, codes.Unavailable, "from Milvus at")
+	if down != "[/healthz 200 SERVING /readyz 503 NOT_SERVING]" {
 		t.Fatalf("with Milvus down the server is %s", down)
 	}
 	var got []harness.Row
@@ -92,24 +94,42 @@ func TestTransfersShowInMetricsAndTheLog(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)
 	c, monitor := env.Reserve(t), harness.ClosedPort(t)
-	process := env.Serve(t, "--metrics-listen", monitor, "--access-token", "the-access-token", "--ticket-key=the-ticket-key")
-	caller, err := client.Connect(t.Context(), process.URI, client.Config{Token: env.Token, AccessToken: "the-access-token"})
+	process := env.Serve(
+		t,
+		"--metrics-listen",
+		monitor,
+		"--access-token",
+		"the-access-token",
+		"--ticket-key=the-ticket-key",
+	)
+	credentials := client.Config{Token: env.Token, AccessToken: "the-access-token"}
+	caller, err := client.Connect(t.Context(), process.URI, credentials)
 	check.OK(t, err)
 	defer caller.Close()
-	_, err = caller.Write(t.Context(), c.Name, harness.NewEmbeddings(8).Records(0, 500, 100), client.WriteOptions{Create: &client.Create{}})
+	records := harness.NewEmbeddings(8).Records(0, 500, 100)
+	_, err = caller.Write(t.Context(), c.Name, records, client.WriteOptions{Create: &client.Create{}})
 	check.OK(t, err)
 	_, err = harness.TryRows(caller, c.Name, client.ReadOptions{Filter: "id < 200"})
 	check.OK(t, err)
 
 	for name, want := range map[string]float64{
-		`rows_total{direction="write"}`: 500, `rows_total{direction="read"}`: 200, `streams{direction="read"}`: 0, `memory_limit_bytes`: 1 << 30,
+		`rows_total{direction="write"}`:         500,
+		`rows_total{direction="read"}`:          200,
+		`streams{direction="read"}`:             0,
+		`memory_limit_bytes`:                    1 << 30,
 		`calls_total{code="OK",method="DoPut"}`: 1, `retries_total{service="storage"}`: 0,
 	} {
 		if got := metric(t, monitor, "milvus_flight_"+name); got != want {
 			t.Errorf("%s is %v, not %v", name, got, want)
 		}
 	}
-	for _, name := range []string{`bytes_total{direction="read"}`, `stage_seconds_total{stage="plan"}`, `stage_seconds_total{stage="decode"}`, `stage_seconds_total{stage="write"}`} {
+	counters := []string{
+		`bytes_total{direction="read"}`,
+		`stage_seconds_total{stage="plan"}`,
+		`stage_seconds_total{stage="decode"}`,
+		`stage_seconds_total{stage="write"}`,
+	}
+	for _, name := range counters {
 		if metric(t, monitor, "milvus_flight_"+name) <= 0 {
 			t.Errorf("%s is zero", name)
 		}
@@ -119,8 +139,10 @@ func TestTransfersShowInMetricsAndTheLog(t *testing.T) {
 	var transfers []string
 	for line := range strings.Lines(process.Log()) {
 		var entry map[string]any
-		if check.OK(t, json.Unmarshal([]byte(line), &entry)); entry["msg"] == "transfer" && entry["collection"] == c.Name {
-			transfers = append(transfers, fmt.Sprint(entry["direction"], " ", entry["method"], " ", entry["rows"], " ", entry["code"]))
+		check.OK(t, json.Unmarshal([]byte(line), &entry))
+		if entry["msg"] == "transfer" && entry["collection"] == c.Name {
+			summary := fmt.Sprint(entry["direction"], " ", entry["method"], " ", entry["rows"], " ", entry["code"])
+			transfers = append(transfers, summary)
 		}
 	}
 	if !slices.Equal(transfers, []string{"write insert 500 OK", "read storage 200 OK"}) {
@@ -138,7 +160,8 @@ func TestOpenStreams(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.Folder)
 	c, data := env.Reserve(t), harness.NewEmbeddings(768)
-	_, err := env.Server(t).Write(t.Context(), c.Name, data.Records(0, 4000, 1000), client.WriteOptions{Create: &client.Create{}})
+	creating := client.WriteOptions{Create: &client.Create{}}
+	_, err := env.Server(t).Write(t.Context(), c.Name, data.Records(0, 4000, 1000), creating)
 	check.OK(t, err)
 	command := fmt.Sprintf(`{"collection": %q, "limit": 3999}`, c.Name) // one endpoint
 	// open leaves a stream waiting for its client, whose window is fixed and small.
@@ -180,15 +203,19 @@ func TestOversizedRequestsAreRefused(t *testing.T) {
 	env := harness.On(t, harness.Folder)
 	c, rows, command := flushedCollection(t, env)
 	stock := env.Server(t).Stock()
+	filtered := func(filter string) string {
+		return fmt.Sprintf(`{"collection": %q, "filter": %q}`, c.Name, filter)
+	}
 	for mention, text := range map[string]string{
 		"the command has":  strings.Repeat(" ", 17<<20) + command,
-		"the filter has":   fmt.Sprintf(`{"collection": %q, "filter": "id in [%s1]"}`, c.Name, strings.Repeat("1,", 5<<20)),
-		"nested more than": fmt.Sprintf(`{"collection": %q, "filter": "%sid > 0"}`, c.Name, strings.Repeat("not ", 5000)),
+		"the filter has":   filtered("id in [" + strings.Repeat("1,", 5<<20) + "1]"),
+		"nested more than": filtered(strings.Repeat("not ", 5000) + "id > 0"),
 	} {
 		_, err := stock.Plan(text)
 		harness.Refused(t, err, codes.ResourceExhausted, mention)
 	}
-	plan, err := stock.GetFlightInfo(stock.Context, &flight.FlightDescriptor{Type: flight.DescriptorPATH, Path: []string{c.Name}})
+	byPath := &flight.FlightDescriptor{Type: flight.DescriptorPATH, Path: []string{c.Name}}
+	plan, err := stock.GetFlightInfo(stock.Context, byPath)
 	check.OK(t, err)
 	got, err := stock.Fetch(plan.GetEndpoint()...)
 	check.OK(t, err)

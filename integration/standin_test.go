@@ -81,7 +81,8 @@ func (v *interview) query(expression string, columns ...string) {
 
 func askAboutNames(v *interview) {
 	rpc, ctx, db := v.env.RPC, v.env.Context(), v.Database
-	v.Create(append(everyScalar(), intKey(), floatVector(2))...).Alter(map[string]string{"collection.ttl.seconds": "99"})
+	fields := append(everyScalar(), intKey(), floatVector(2))
+	v.Create(fields...).Alter(map[string]string{"collection.ttl.seconds": "99"})
 	other := v.env.ReserveIn(v.t, db).Create(plainFields(2)...).Name
 	describe := func(name string) {
 		reply, err := rpc.DescribeCollection(ctx, &milvuspb.DescribeCollectionRequest{DbName: db, CollectionName: name})
@@ -92,14 +93,16 @@ func askAboutNames(v *interview) {
 		v.note("describe "+name, described, err)
 	}
 	alias := func(question, alias, name string) {
-		v.tried(question)(rpc.CreateAlias(ctx, &milvuspb.CreateAliasRequest{DbName: db, Alias: alias, CollectionName: name}))
+		request := &milvuspb.CreateAliasRequest{DbName: db, Alias: alias, CollectionName: name}
+		v.tried(question)(rpc.CreateAlias(ctx, request))
 	}
 	rename := func(question, from, to string) {
 		request := &milvuspb.RenameCollectionRequest{DbName: db, NewDBName: db, OldName: from, NewName: to}
 		v.tried(question)(rpc.RenameCollection(ctx, request))
 	}
 	drop := func(name string) {
-		v.tried("drop " + name)(rpc.DropCollection(ctx, &milvuspb.DropCollectionRequest{DbName: db, CollectionName: name}))
+		request := &milvuspb.DropCollectionRequest{DbName: db, CollectionName: name}
+		v.tried("drop " + name)(rpc.DropCollection(ctx, request))
 	}
 	describe("docs")
 	describe("nothing")
@@ -131,13 +134,15 @@ func askAboutLoading(v *interview) {
 	v.Insert("", rows[2:])
 	v.Flush()
 	state := func(partitions ...string) {
-		reply, err := rpc.GetLoadState(ctx, &milvuspb.GetLoadStateRequest{DbName: db, CollectionName: v.Name, PartitionNames: partitions})
+		request := &milvuspb.GetLoadStateRequest{DbName: db, CollectionName: v.Name, PartitionNames: partitions}
+		reply, err := rpc.GetLoadState(ctx, request)
 		v.note(fmt.Sprint("the state of ", partitions), reply.GetState(), err)
 	}
 	loadHot := &milvuspb.LoadPartitionsRequest{DbName: db, CollectionName: v.Name, PartitionNames: []string{"hot"}}
 	state()
 	v.query("id >= 0", "id")
-	v.tried("describe no index")(rpc.DescribeIndex(ctx, &milvuspb.DescribeIndexRequest{DbName: db, CollectionName: v.Name}))
+	describeIndex := &milvuspb.DescribeIndexRequest{DbName: db, CollectionName: v.Name}
+	v.tried("describe no index")(rpc.DescribeIndex(ctx, describeIndex))
 	v.tried("load with no index")(rpc.LoadPartitions(ctx, loadHot))
 	v.Index()
 	v.tried("load one partition")(rpc.LoadPartitions(ctx, loadHot))
@@ -152,13 +157,18 @@ func askAboutLoading(v *interview) {
 	for _, replica := range replicas.GetReplicas() {
 		v.note("a replica's group", replica.GetResourceGroupName(), err)
 	}
-	v.tried("release")(rpc.ReleaseCollection(ctx, &milvuspb.ReleaseCollectionRequest{DbName: db, CollectionName: v.Name}))
+	releaseCollection := &milvuspb.ReleaseCollectionRequest{DbName: db, CollectionName: v.Name}
+	v.tried("release")(rpc.ReleaseCollection(ctx, releaseCollection))
 	state()
 }
 
 func askAboutWrites(v *interview) {
 	rpc, ctx, db := v.env.RPC, v.env.Context(), v.Database
-	fields := append(plainFields(2), &schema.Field{Name: "price", Type: schema.Double}, &schema.Field{Name: "doc", Type: schema.JSON})
+	fields := append(
+		plainFields(2),
+		&schema.Field{Name: "price", Type: schema.Double},
+		&schema.Field{Name: "doc", Type: schema.JSON},
+	)
 	v.Create(fields...).CreatePartition("hot")
 	v.Load()
 	row := func(key int64, name string, value any) []harness.Row {
@@ -170,7 +180,11 @@ func askAboutWrites(v *interview) {
 	}
 	insert := func(question, partition string, rows []harness.Row) {
 		v.tried(question)(rpc.Insert(ctx, &milvuspb.InsertRequest{
-			DbName: db, CollectionName: v.Name, PartitionName: partition, FieldsData: harness.FieldsData(fields, rows), NumRows: 1,
+			DbName:         db,
+			CollectionName: v.Name,
+			PartitionName:  partition,
+			FieldsData:     harness.FieldsData(fields, rows),
+			NumRows:        1,
 		}))
 	}
 	insert("a NaN", "", row(1, "price", math.NaN()))
@@ -201,7 +215,8 @@ func askAboutQueries(v *interview) {
 	v.Load()
 	v.query("id in [-1, 3, 99]")
 	for _, expression := range []string{
-		"", "id > 35", "3 <= id < 7", "7 > id", "id != 2 and id < 4", "id not in [1, 2] && id <= 3", "id in [-9223372036854775807-1, 0]",
+		"", "id > 35", "3 <= id < 7", "7 > id", "id != 2 and id < 4",
+		"id not in [1, 2] && id <= 3", "id in [-9223372036854775807-1, 0]",
 		"not (aInt8 > 0 or aBool == true)", "aInt16 < 0 or aInt32 >= 1 and id < 9", "aFloat == 0.1", "aDouble > 1",
 		`aVarChar >= "a"`, `aVarChar in ['', "zo\u00eb", 'it\'s']`,
 		"id == 'a'", "aVarChar == 1", "id >", "(id > 1", "id > -9223372036854775808",

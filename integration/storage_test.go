@@ -44,7 +44,14 @@ func TestEachStoreKeepsTheContract(t *testing.T) {
 			t.Fatalf("a read past the end, from %d, gives %v", offset, err)
 		}
 	}
-	for key, kind := range map[string]fault.Kind{top + "/a/9": fault.NotFound, top + "/a": fault.NotFound, "../x": fault.Invalid, "/x": fault.Invalid, top + "/a/../a/1": fault.Invalid} {
+	refusals := map[string]fault.Kind{
+		top + "/a/9":      fault.NotFound,
+		top + "/a":        fault.NotFound,
+		"../x":            fault.Invalid,
+		"/x":              fault.Invalid,
+		top + "/a/../a/1": fault.Invalid,
+	}
+	for key, kind := range refusals {
 		if _, err := s.Size(ctx, key); !fault.Is(err, kind) {
 			t.Errorf("the size of %s gives %v", key, err)
 		}
@@ -106,6 +113,7 @@ func TestStorageFaultsAreRetriedAndResumed(t *testing.T) {
 		})
 	}
 	endpoint := troubled(t, env.Endpoint, "503", 1000)
-	_, err := harness.TryRows(env.Server(t, func(o *harness.Options) { o.Env.Endpoint = endpoint }).Client, c.Name, fromFlushed)
+	server := env.Server(t, func(o *harness.Options) { o.Env.Endpoint = endpoint })
+	_, err := harness.TryRows(server.Client, c.Name, fromFlushed)
 	harness.Refused(t, err, codes.Unavailable, "storage at "+endpoint)
 }

@@ -23,10 +23,15 @@ func TestEightWritersCreateAtOnce(t *testing.T) {
 	database := ""
 	if env.Storage != "none" {
 		database, o.Partition = harness.UniqueName(), "today"
-		t.Cleanup(func() { _, _ = env.RPC.DropDatabase(env.Context(), &milvuspb.DropDatabaseRequest{DbName: database}) })
+		request := &milvuspb.DropDatabaseRequest{DbName: database}
+		t.Cleanup(func() { _, _ = env.RPC.DropDatabase(env.Context(), request) })
 	}
 	c, rows := env.ReserveIn(t, database), randomRows(seeded(8), fields, 0, 800)
-	bare := []arrow.Field{{Name: "id", Type: arrow.PrimitiveTypes.Int32}, {Name: "VarChar", Type: textType}, {Name: "vec", Type: doublesType}}
+	bare := []arrow.Field{
+		{Name: "id", Type: arrow.PrimitiveTypes.Int32},
+		{Name: "VarChar", Type: textType},
+		{Name: "vec", Type: doublesType},
+	}
 	var group errgroup.Group
 	for i := range 8 {
 		group.Go(func() error { return tryWrite(t, server, c, o, harness.RecordAs(bare, rows[100*i:][:100])) })
@@ -40,22 +45,68 @@ func TestCreateAsTheCommandSays(t *testing.T) {
 	env := harness.On(t, realMilvus...)
 	server, c := env.Server(t), env.Reserve(t)
 	mustWrite(t, server, c, client.WriteOptions{Create: &client.Create{
-		PrimaryKey: "sku", Vectors: map[string]int{"vec": 2}, Types: map[string]string{"doc": "JSON"}, Dynamic: true,
-		MaxLength: map[string]int{"sku": 10, "tags": 5}, MaxCapacity: map[string]int{"tags": 3}, PartitionKey: "shop", Shards: 2, Description: "goods",
-		Index: map[string]map[string]any{"vec": {"index_type": "HNSW", "metric_type": "IP", "M": 16, "efConstruction": 64}}, Load: true,
-	}}, harness.Table(t, col("sku", textType, `["a"]`), col("shop", arrow.PrimitiveTypes.Int32, `[4]`), col("vec", doublesType, `[[1,2]]`),
-		col("sizes", doublesType, `[[0.5]]`), col("tags", arrow.ListOf(textType), `[["x"]]`), col("doc", textType, `["{\"a\":1}"]`)))
+		PrimaryKey: "sku",
+		Vectors:    map[string]int{"vec": 2},
+		Types:      map[string]string{"doc": "JSON"},
+		Dynamic:    true,
+		MaxLength: map[string]int{
+			"sku":  10,
+			"tags": 5,
+		},
+		MaxCapacity:  map[string]int{"tags": 3},
+		PartitionKey: "shop",
+		Shards:       2,
+		Description:  "goods",
+		Index: map[string]map[string]any{
+			"vec": {"index_type": "HNSW", "metric_type": "IP", "M": 16, "efConstruction": 64},
+		},
+		Load: true,
+	}}, harness.Table(
+		t,
+		col("sku", textType, `["a"]`),
+		col("shop", arrow.PrimitiveTypes.Int32, `[4]`),
+		col("vec", doublesType, `[[1,2]]`),
+		col(
+			"sizes",
+			doublesType,
+			`[[0.5]]`,
+		),
+		col("tags", arrow.ListOf(textType), `[["x"]]`),
+		col("doc", textType, `["{\"a\":1}"]`),
+	))
 
 	got := c.Describe()
 	want := *got
 	want.Description, want.Shards, want.Fields = "goods", 2, []*schema.Field{
-		{Name: "sku", Type: schema.VarChar, MaxLength: 10, PrimaryKey: true}, {Name: "shop", Type: schema.Int64, PartitionKey: true}, floatVector(2),
+		{
+			Name:       "sku",
+			Type:       schema.VarChar,
+			MaxLength:  10,
+			PrimaryKey: true,
+		},
+		{Name: "shop", Type: schema.Int64, PartitionKey: true},
+		floatVector(2),
 		{Name: "sizes", Type: schema.Array, ElementType: schema.Double, MaxCapacity: 4096},
 		{Name: "tags", Type: schema.Array, ElementType: schema.VarChar, MaxCapacity: 3, MaxLength: 5},
-		{Name: "doc", Type: schema.JSON}, {Name: schema.MetaName, Type: schema.JSON, Dynamic: true},
+		{Name: "doc", Type: schema.JSON},
+		{Name: schema.MetaName, Type: schema.JSON, Dynamic: true},
 	}
 	sameDesign(t, got, &want)
-	holds(t, c, []harness.Row{{"sku": "a", "shop": int64(4), "vec": []float32{1, 2}, "sizes": []any{0.5}, "tags": []any{"x"}, "doc": `{"a":1}`, "$meta": "{}"}})
+	holds(
+		t,
+		c,
+		[]harness.Row{
+			{
+				"sku":   "a",
+				"shop":  int64(4),
+				"vec":   []float32{1, 2},
+				"sizes": []any{0.5},
+				"tags":  []any{"x"},
+				"doc":   `{"a":1}`,
+				"$meta": "{}",
+			},
+		},
+	)
 	if index := indexesOf(t, env, c)["vec"]; index["index_type"] != "HNSW" || index["metric_type"] != "IP" {
 		t.Fatalf("the index is %v", index)
 	}
@@ -63,7 +114,8 @@ func TestCreateAsTheCommandSays(t *testing.T) {
 
 // indexesOf returns each field's index parameters, with the index's name.
 func indexesOf(t *testing.T, env *harness.Env, c *harness.Collection) map[string]map[string]string {
-	reply, err := env.RPC.DescribeIndex(env.Context(), &milvuspb.DescribeIndexRequest{DbName: c.Database, CollectionName: c.Name})
+	request := &milvuspb.DescribeIndexRequest{DbName: c.Database, CollectionName: c.Name}
+	reply, err := env.RPC.DescribeIndex(env.Context(), request)
 	check.OK(t, err)
 	all := map[string]map[string]string{}
 	for _, index := range reply.GetIndexDescriptions() {
@@ -80,17 +132,44 @@ func TestCreateSeveralVectors(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.Lite3, harness.Lite2)
 	server, c := env.Server(t), env.Reserve(t)
-	mustWrite(t, server, c, client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Vectors: map[string]int{"a": 0, "b": 3}, Load: true}},
-		harness.Table(t, col("id", int64Type, `[1]`), col("a", doublesType, `[[1,2]]`), col("b", doublesType, `[[3,4,5]]`),
-			col("words", arrow.MapOf(int64Type, arrow.PrimitiveTypes.Float64), `[[{"key":9,"value":0.5},{"key":2,"value":1}]]`)))
-	holds(t, c, []harness.Row{{"id": int64(1), "a": []float32{1, 2}, "b": []float32{3, 4, 5}, "words": map[int64]float32{2: 1, 9: 0.5}}})
+	mustWrite(
+		t,
+		server,
+		c,
+		client.WriteOptions{
+			Create: &client.Create{PrimaryKey: "id", Vectors: map[string]int{"a": 0, "b": 3}, Load: true},
+		},
+		harness.Table(
+			t,
+			col("id", int64Type, `[1]`),
+			col("a", doublesType, `[[1,2]]`),
+			col("b", doublesType, `[[3,4,5]]`),
+			col(
+				"words",
+				arrow.MapOf(int64Type, arrow.PrimitiveTypes.Float64),
+				`[[{"key":9,"value":0.5},{"key":2,"value":1}]]`,
+			),
+		),
+	)
+	holds(
+		t,
+		c,
+		[]harness.Row{
+			{"id": int64(1), "a": []float32{1, 2}, "b": []float32{3, 4, 5}, "words": map[int64]float32{2: 1, 9: 0.5}},
+		},
+	)
 }
 
 func TestCreateRefusesWhatTheServerLacks(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3, harness.Lite3, harness.Lite2)
 	server := env.Server(t)
-	record := harness.Table(t, col("id", int64Type, `[1]`), col("vec", doublesType, `[[1,2]]`), col("note", textType, `["a"]`))
+	record := harness.Table(
+		t,
+		col("id", int64Type, `[1]`),
+		col("vec", doublesType, `[[1,2]]`),
+		col("note", textType, `["a"]`),
+	)
 	code := codes.Unimplemented
 	if env.Profile == harness.Lite3 { // which refuses by itself
 		code = codes.FailedPrecondition
@@ -126,7 +205,14 @@ func TestAFailedCreateLeavesNothing(t *testing.T) {
 	env := harness.On(t, harness.S3)
 	server, c := env.Server(t), env.Reserve(t)
 	record := harness.Table(t, col("id", int64Type, `[1]`), col("vec", doublesType, `[[1,2]]`))
-	err := tryWrite(t, server, c, client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Index: map[string]map[string]any{"vec": {"index_type": "NOSUCH"}}}}, record)
+	badIndex := map[string]map[string]any{"vec": {"index_type": "NOSUCH"}}
+	err := tryWrite(
+		t,
+		server,
+		c,
+		client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Index: badIndex}},
+		record,
+	)
 	if err == nil {
 		t.Fatal("a bad index was taken")
 	}
@@ -139,7 +225,14 @@ func TestAFailedCreateLeavesNothing(t *testing.T) {
 	}
 }
 
-func copyOf(t *testing.T, env *harness.Env, server *harness.Server, source *harness.Collection, o client.WriteOptions, columns ...string) *harness.Collection {
+func copyOf(
+	t *testing.T,
+	env *harness.Env,
+	server *harness.Server,
+	source *harness.Collection,
+	o client.WriteOptions,
+	columns ...string,
+) *harness.Collection {
 	t.Helper()
 	reader, err := server.Read(t.Context(), source.Name, client.ReadOptions{Columns: columns})
 	check.OK(t, err)
@@ -157,7 +250,8 @@ func TestCopyKeepsSchemaAndRows(t *testing.T) {
 	fields, vectors := typesOf(env)
 	fields = append(fields, textKey(), vectors[1])
 	if env.Storage != "none" {
-		fields = append(fields, &schema.Field{Name: "tenant", Type: schema.Int64, PartitionKey: true, Description: "who owns it"})
+		tenant := &schema.Field{Name: "tenant", Type: schema.Int64, PartitionKey: true, Description: "who owns it"}
+		fields = append(fields, tenant)
 	}
 	server, source, rows := env.Server(t), env.Reserve(t).Create(fields...), variedRows(seeded(9), fields, 0, 200)
 	mustWrite(t, server, source, client.WriteOptions{}, harness.Record(fields, rows))
@@ -187,12 +281,16 @@ func TestCopyOfAutoID(t *testing.T) {
 
 	fresh := copyOf(t, env, server, source, client.WriteOptions{NewKeys: true})
 	sameDesign(t, fresh.Describe(), source.Describe())
-	harness.SameRows(t, harness.Only(fresh.Query(""), "VarChar", "vec"), harness.Only(rows, "VarChar", "vec"), "VarChar")
+	copied := harness.Only(fresh.Query(""), "VarChar", "vec")
+	harness.SameRows(t, copied, harness.Only(rows, "VarChar", "vec"), "VarChar")
 
 	withKeys := harness.Record(fields, rows)
-	harness.Refused(t, tryWrite(t, server, source, client.WriteOptions{}, withKeys), codes.InvalidArgument, "cannot keep the keys", "new_keys")
-	harness.Refused(t, tryWrite(t, server, source, client.WriteOptions{Mode: "upsert"}, withKeys), codes.InvalidArgument, "auto ID")
-	harness.Refused(t, tryWrite(t, server, source, client.WriteOptions{Retry: true, NewKeys: true}, withKeys), codes.FailedPrecondition, "cannot retry")
+	err := tryWrite(t, server, source, client.WriteOptions{}, withKeys)
+	harness.Refused(t, err, codes.InvalidArgument, "cannot keep the keys", "new_keys")
+	err = tryWrite(t, server, source, client.WriteOptions{Mode: "upsert"}, withKeys)
+	harness.Refused(t, err, codes.InvalidArgument, "auto ID")
+	err = tryWrite(t, server, source, client.WriteOptions{Retry: true, NewKeys: true}, withKeys)
+	harness.Refused(t, err, codes.FailedPrecondition, "cannot retry")
 	mustWrite(t, server, source, client.WriteOptions{Mode: "delete"}, withKeys.NewSlice(0, 20))
 	holds(t, source, rows[20:])
 }

@@ -36,14 +36,26 @@ func writeTo(c *harness.Collection) protocol.Write {
 	return protocol.Write{Target: protocol.Target{Database: c.Database, Collection: c.Name}}
 }
 
-func tryWrite(t *testing.T, server *harness.Server, c *harness.Collection, o client.WriteOptions, records ...arrow.Record) error {
+func tryWrite(
+	t *testing.T,
+	server *harness.Server,
+	c *harness.Collection,
+	o client.WriteOptions,
+	records ...arrow.Record,
+) error {
 	o.Database = c.Database
 	_, err := server.Write(t.Context(), c.Name, harness.Reader(records...), o)
 	return err
 }
 
 // mustWrite also checks the count that comes back.
-func mustWrite(t *testing.T, server *harness.Server, c *harness.Collection, o client.WriteOptions, records ...arrow.Record) {
+func mustWrite(
+	t *testing.T,
+	server *harness.Server,
+	c *harness.Collection,
+	o client.WriteOptions,
+	records ...arrow.Record,
+) {
 	t.Helper()
 	o.Database = c.Database
 	rows, err := server.Write(t.Context(), c.Name, harness.Reader(records...), o)
@@ -100,7 +112,8 @@ func sameDesign(t *testing.T, got, want *schema.Collection) {
 }
 
 func exists(env *harness.Env, c *harness.Collection) bool {
-	reply, _ := env.RPC.HasCollection(env.Context(), &milvuspb.HasCollectionRequest{DbName: c.Database, CollectionName: c.Name})
+	request := &milvuspb.HasCollectionRequest{DbName: c.Database, CollectionName: c.Name}
+	reply, _ := env.RPC.HasCollection(env.Context(), request)
 	return reply.GetValue()
 }
 

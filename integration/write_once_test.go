@@ -25,8 +25,15 @@ func tenantFields() []*schema.Field {
 	return append(plainFields(4), &schema.Field{Name: "tenant", Type: schema.Int64, PartitionKey: true})
 }
 
-// loseReplies writes 100 rows at a time. Milvus stores each hundred that starts at one of losses, and its reply is lost.
-func loseReplies(t *testing.T, env *harness.Env, c *harness.Collection, record arrow.Record, losses ...int64) (int64, error) {
+// loseReplies writes 100 rows at a time.
+// Milvus stores each hundred that starts at one of losses, and its reply is lost.
+func loseReplies(
+	t *testing.T,
+	env *harness.Env,
+	c *harness.Collection,
+	record arrow.Record,
+	losses ...int64,
+) (int64, error) {
 	proxy := harness.NewProxy(t, env.MilvusURI)
 	server := env.Server(t, func(o *harness.Options) { o.Env.MilvusURI = "http://" + proxy.Address })
 	return server.Write(t.Context(), c.Name, harness.Feed(record.Schema(), func(yield func(arrow.Record) bool) error {
@@ -136,9 +143,16 @@ func TestAnAttemptThatOutlivesItsRetryFailsTheJob(t *testing.T) {
 }
 
 // limited sets a quota, and inserts rows until Milvus enforces it. It returns how many went in.
-func limited(t *testing.T, env *harness.Env, c *harness.Collection, property, value string, rows []harness.Row) (stored int) {
+func limited(
+	t *testing.T,
+	env *harness.Env,
+	c *harness.Collection,
+	property, value string,
+	rows []harness.Row,
+) (stored int) {
 	c.Alter(map[string]string{property: value})
-	request := &milvuspb.InsertRequest{CollectionName: c.Name, FieldsData: harness.FieldsData(c.Describe().Fields, rows), NumRows: uint32(len(rows))}
+	columns := harness.FieldsData(c.Describe().Fields, rows)
+	request := &milvuspb.InsertRequest{CollectionName: c.Name, FieldsData: columns, NumRows: uint32(len(rows))}
 	harness.Eventually(t, "the quota", func() bool {
 		_, err := env.RPC.Insert(env.Context(), request)
 		if err == nil {
@@ -171,7 +185,8 @@ func TestALastingDenialNamesTheQuota(t *testing.T) {
 	c.Insert("", rows)
 	c.Flush()
 	probes := len(rows) + limited(t, env, c, "collection.diskProtection.diskQuota.mb", "0.00001", rows[:1])
-	harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{}, harness.Record(fields, rows)), codes.ResourceExhausted, "disk quota", "0 rows were stored")
+	err := tryWrite(t, server, c, client.WriteOptions{}, harness.Record(fields, rows))
+	harness.Refused(t, err, codes.ResourceExhausted, "disk quota", "0 rows were stored")
 	counts(t, c.Load(), probes)
 }
 
@@ -181,15 +196,20 @@ func TestMilvusRestartsMidWrite(t *testing.T) {
 	c, rows := env.Reserve(t).Create(fields...), randomRows(seeded(17), fields, 0, 6000)
 	record, proxy := harness.Record(fields, rows), harness.NewProxy(t, env.MilvusURI)
 	server := env.Server(t, func(o *harness.Options) { o.Env.MilvusURI = "http://" + proxy.Address })
-	written, err := server.Write(t.Context(), c.Name, harness.Feed(record.Schema(), func(yield func(arrow.Record) bool) error {
-		yield(record.NewSlice(0, 3000))
-		harness.Eventually(t, "requests to be under way", func() bool { return proxy.Sent.Load() > 200_000 })
-		env.Control(t, "stop")
-		yield(record.NewSlice(3000, 3100))
-		env.Control(t, "start")
-		yield(record.NewSlice(3100, 6000))
-		return nil
-	}), client.WriteOptions{MaxRequestRows: 50})
+	written, err := server.Write(
+		t.Context(),
+		c.Name,
+		harness.Feed(record.Schema(), func(yield func(arrow.Record) bool) error {
+			yield(record.NewSlice(0, 3000))
+			harness.Eventually(t, "requests to be under way", func() bool { return proxy.Sent.Load() > 200_000 })
+			env.Control(t, "stop")
+			yield(record.NewSlice(3000, 3100))
+			env.Control(t, "start")
+			yield(record.NewSlice(3100, 6000))
+			return nil
+		}),
+		client.WriteOptions{MaxRequestRows: 50},
+	)
 	if check.OK(t, err); written != 6000 {
 		t.Fatalf("wrote %d rows", written)
 	}

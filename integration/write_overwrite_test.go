@@ -30,7 +30,8 @@ func alone(t *testing.T, env *harness.Env, c *harness.Collection) {
 
 func withAlias(t *testing.T, env *harness.Env, c *harness.Collection) *harness.Collection {
 	alias := env.ReserveIn(t, c.Database)
-	_, err := env.RPC.CreateAlias(env.Context(), &milvuspb.CreateAliasRequest{DbName: c.Database, CollectionName: c.Name, Alias: alias.Name})
+	request := &milvuspb.CreateAliasRequest{DbName: c.Database, CollectionName: c.Name, Alias: alias.Name}
+	_, err := env.RPC.CreateAlias(env.Context(), request)
 	check.OK(t, err)
 	t.Cleanup(func() {
 		_, _ = env.RPC.DropAlias(env.Context(), &milvuspb.DropAliasRequest{DbName: c.Database, Alias: alias.Name})
@@ -50,7 +51,13 @@ func TestOverwriteKeepsAllButTheRows(t *testing.T) {
 	alias := withAlias(t, env, c)
 	if env.Profile != harness.Lite3 {
 		c.Alter(map[string]string{"collection.ttl.seconds": "86400"})
-		_, err := env.RPC.CreateIndex(env.Context(), &milvuspb.CreateIndexRequest{DbName: c.Database, CollectionName: c.Name, FieldName: "VarChar", IndexName: "by_text"})
+		request := &milvuspb.CreateIndexRequest{
+			DbName:         c.Database,
+			CollectionName: c.Name,
+			FieldName:      "VarChar",
+			IndexName:      "by_text",
+		}
+		_, err := env.RPC.CreateIndex(env.Context(), request)
 		check.OK(t, err)
 	}
 	design, indexes := c.Load().Describe(), indexesOf(t, env, c)
@@ -90,14 +97,16 @@ func TestOverwriteKeepsWhichPartitionsAreLoaded(t *testing.T) {
 	c.CreatePartition("hot")
 	c.Index()
 	loaded := func(partitions ...string) bool {
-		reply, err := env.RPC.GetLoadState(env.Context(), &milvuspb.GetLoadStateRequest{CollectionName: c.Name, PartitionNames: partitions})
+		request := &milvuspb.GetLoadStateRequest{CollectionName: c.Name, PartitionNames: partitions}
+		reply, err := env.RPC.GetLoadState(env.Context(), request)
 		check.OK(t, err)
 		return reply.GetState() == commonpb.LoadState_LoadStateLoaded
 	}
 	if mustWrite(t, server, c, client.WriteOptions{Overwrite: true}, record); loaded() {
 		t.Fatal("an overwrite loaded the collection")
 	}
-	_, err := env.RPC.LoadPartitions(env.Context(), &milvuspb.LoadPartitionsRequest{CollectionName: c.Name, PartitionNames: []string{"hot"}})
+	request := &milvuspb.LoadPartitionsRequest{CollectionName: c.Name, PartitionNames: []string{"hot"}}
+	_, err := env.RPC.LoadPartitions(env.Context(), request)
 	check.OK(t, err)
 	harness.Eventually(t, "a load", func() bool { return loaded("hot") })
 	if mustWrite(t, server, c, client.WriteOptions{Overwrite: true}, record); !loaded("hot") || loaded("_default") {
@@ -111,15 +120,17 @@ func TestAFailedOverwriteChangesNothing(t *testing.T) {
 	server, fields, r := env.Server(t), plainFields(2), seeded(22)
 	c, old := env.ReserveIn(t, env.Database(t)).Create(fields...), randomRows(r, fields, 0, 50)
 	c.Insert("", old)
-	o, good := client.WriteOptions{Database: c.Database, Overwrite: true, MaxRequestRows: 10}, harness.Record(fields, randomRows(r, fields, 100, 150))
+	o := client.WriteOptions{Database: c.Database, Overwrite: true, MaxRequestRows: 10}
+	good := harness.Record(fields, randomRows(r, fields, 100, 150))
 
 	nullKey := randomRows(r, fields, 0, 1)
 	nullKey[0]["id"] = nil
-	harness.Refused(t, tryWrite(t, server, c, o, good, harness.Record(fields, nullKey)), codes.InvalidArgument, "row 50", "is as it was")
+	err := tryWrite(t, server, c, o, good, harness.Record(fields, nullKey))
+	harness.Refused(t, err, codes.InvalidArgument, "row 50", "is as it was")
 	alone(t, env, c)
 
 	broken := errors.New("the source broke")
-	_, err := server.Write(t.Context(), c.Name, harness.Feed(good.Schema(), func(yield func(arrow.Record) bool) error {
+	_, err = server.Write(t.Context(), c.Name, harness.Feed(good.Schema(), func(yield func(arrow.Record) bool) error {
 		yield(good)
 		harness.Eventually(t, "the replacement", func() bool {
 			reply, _ := env.RPC.ShowCollections(env.Context(), &milvuspb.ShowCollectionsRequest{DbName: c.Database})
@@ -158,9 +169,16 @@ func TestAbortUndoesASwapThatWasLeftHalfway(t *testing.T) {
 	check.OK(t, err)
 	id, err := job.Parse(cmd.Job)
 	check.OK(t, err)
-	_, err = env.RPC.AlterAlias(env.Context(), &milvuspb.AlterAliasRequest{DbName: c.Database, Alias: alias.Name, CollectionName: id.NewCollection()})
+	request := &milvuspb.AlterAliasRequest{DbName: c.Database, Alias: alias.Name, CollectionName: id.NewCollection()}
+	_, err = env.RPC.AlterAlias(env.Context(), request)
 	check.OK(t, err)
-	_, err = env.RPC.RenameCollection(env.Context(), &milvuspb.RenameCollectionRequest{DbName: c.Database, NewDBName: c.Database, OldName: c.Name, NewName: id.OldCollection()})
+	renameCollection := &milvuspb.RenameCollectionRequest{
+		DbName:    c.Database,
+		NewDBName: c.Database,
+		OldName:   c.Name,
+		NewName:   id.OldCollection(),
+	}
+	_, err = env.RPC.RenameCollection(env.Context(), renameCollection)
 	check.OK(t, err)
 
 	_, _, err = driver.Act("abort_write", cmd)
@@ -175,6 +193,7 @@ func TestOverwriteOfAMissingCollectionCreatesIt(t *testing.T) {
 	env := harness.On(t, harness.S3, harness.Lite3)
 	server, fields := env.Server(t), plainFields(2)
 	c, rows := env.Reserve(t), randomRows(seeded(23), fields, 0, 10)
-	mustWrite(t, server, c, client.WriteOptions{Overwrite: true, Create: &client.Create{Load: true}}, harness.Record(fields, rows))
+	overwriting := client.WriteOptions{Overwrite: true, Create: &client.Create{Load: true}}
+	mustWrite(t, server, c, overwriting, harness.Record(fields, rows))
 	holds(t, c, rows)
 }

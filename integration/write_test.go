@@ -32,10 +32,20 @@ func typesOf(env *harness.Env) (scalars, vectors []*schema.Field) {
 	}
 	switch env.Profile {
 	case harness.Lite3:
-		scalars = append(scalars, &schema.Field{Name: "place", Type: schema.Geometry}, &schema.Field{Name: "at", Type: schema.Timestamptz})
+		scalars = append(
+			scalars,
+			&schema.Field{Name: "place", Type: schema.Geometry},
+			&schema.Field{Name: "at", Type: schema.Timestamptz},
+		)
 		vectors = append(vectors, vector(schema.SparseVector, 0))
 	case harness.Lite2:
-		vectors = append(vectors, vector(schema.BinaryVector, 24), vector(schema.Float16Vector, 6), vector(schema.BFloat16Vector, 6), vector(schema.SparseVector, 0))
+		vectors = append(
+			vectors,
+			vector(schema.BinaryVector, 24),
+			vector(schema.Float16Vector, 6),
+			vector(schema.BFloat16Vector, 6),
+			vector(schema.SparseVector, 0),
+		)
 	default:
 		vectors = append(vectors, vector(schema.BinaryVector, 24))
 	}
@@ -45,7 +55,8 @@ func typesOf(env *harness.Env) (scalars, vectors []*schema.Field) {
 // variedRows is randomRows with the types that are newer than Milvus 2.3.
 func variedRows(r *rand.Rand, fields []*schema.Field, from, to int) []harness.Row {
 	isNewer := func(f *schema.Field) bool {
-		return slices.Contains([]schema.Type{schema.Geometry, schema.SparseVector, schema.Float16Vector, schema.BFloat16Vector}, f.Type)
+		newer := []schema.Type{schema.Geometry, schema.SparseVector, schema.Float16Vector, schema.BFloat16Vector}
+		return slices.Contains(newer, f.Type)
 	}
 	rows := randomRows(r, slices.DeleteFunc(slices.Clone(fields), isNewer), from, to)
 	for _, row := range rows {
@@ -91,14 +102,16 @@ func TestWriteRandomSchemas(t *testing.T) {
 			server, c := env.Server(t), env.Reserve(t)
 
 			rows := variedRows(r, fields, 0, 300)
-			mustWrite(t, server, c, client.WriteOptions{Create: &client.Create{}}, cut(r, harness.Record(fields, rows))...)
+			records := cut(r, harness.Record(fields, rows))
+			mustWrite(t, server, c, client.WriteOptions{Create: &client.Create{}}, records...)
 			holds(t, c.Load(), rows)
 
 			changed := variedRows(r, fields, 250, 350)
 			if env.Profile == harness.Lite2 && seed%2 == 1 {
 				return // it fails on a quote in the key of an upsert or delete
 			}
-			mustWrite(t, server, c, client.WriteOptions{Mode: "upsert", MaxRequestRows: 30}, cut(r, harness.Record(fields, changed))...)
+			records = cut(r, harness.Record(fields, changed))
+			mustWrite(t, server, c, client.WriteOptions{Mode: "upsert", MaxRequestRows: 30}, records...)
 			mustWrite(t, server, c, client.WriteOptions{Mode: "delete"}, harness.Record(fields, rows[:40]))
 			holds(t, c, slices.Concat(rows[40:250], changed))
 		})
@@ -109,22 +122,42 @@ func TestWriteTakesWhatUsersHave(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, everyMilvus...)
 	server := env.Server(t)
-	c := env.Reserve(t).Create(intKey(), floatVector(2), &schema.Field{Name: "title", Type: schema.VarChar, MaxLength: 20},
-		&schema.Field{Name: "doc", Type: schema.JSON}, &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true})
+	c := env.Reserve(t).
+		Create(intKey(), floatVector(2), &schema.Field{Name: "title", Type: schema.VarChar, MaxLength: 20},
+			&schema.Field{
+				Name: "doc",
+				Type: schema.JSON,
+			}, &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true})
 	mllib := arrow.StructOf(
-		arrow.Field{Name: "type", Type: arrow.PrimitiveTypes.Int8}, arrow.Field{Name: "size", Type: arrow.PrimitiveTypes.Int32, Nullable: true},
-		arrow.Field{Name: "indices", Type: arrow.ListOf(arrow.PrimitiveTypes.Int32), Nullable: true}, arrow.Field{Name: "values", Type: doublesType, Nullable: true})
+		arrow.Field{
+			Name: "type",
+			Type: arrow.PrimitiveTypes.Int8,
+		},
+		arrow.Field{Name: "size", Type: arrow.PrimitiveTypes.Int32, Nullable: true},
+		arrow.Field{
+			Name:     "indices",
+			Type:     arrow.ListOf(arrow.PrimitiveTypes.Int32),
+			Nullable: true,
+		},
+		arrow.Field{Name: "values", Type: doublesType, Nullable: true},
+	)
 	for i, record := range []arrow.Record{
-		harness.Table(t, col("Vec", mllib, `[{"type":1,"values":[1,2]},{"type":0,"size":2,"indices":[1],"values":[3]}]`),
+		harness.Table(t,
+			col("Vec", mllib, `[{"type":1,"values":[1,2]},{"type":0,"size":2,"indices":[1],"values":[3]}]`),
 			col("ID", arrow.PrimitiveTypes.Uint8, `[1,2]`), col("year", arrow.PrimitiveTypes.Int16, `[2020,null]`),
 			col("title", &arrow.DictionaryType{IndexType: arrow.PrimitiveTypes.Int8, ValueType: textType}, `["a","a"]`),
 			col("doc", arrow.StructOf(arrow.Field{Name: "n", Type: int64Type}), `[{"n":1},{"n":2}]`)),
-		harness.Table(t, col("id", &arrow.Decimal128Type{Precision: 9}, `["3"]`), col("vec", arrow.LargeListOf(int64Type), `[[4,5]]`),
-			col("title", arrow.FixedWidthTypes.Date32, `["2024-02-29"]`), col("doc", arrow.MapOf(textType, textType), `[[{"key":"k","value":"v"}]]`)),
+		harness.Table(t,
+			col("id", &arrow.Decimal128Type{Precision: 9}, `["3"]`),
+			col("vec", arrow.LargeListOf(int64Type), `[[4,5]]`),
+			col("title", arrow.FixedWidthTypes.Date32, `["2024-02-29"]`),
+			col("doc", arrow.MapOf(textType, textType), `[[{"key":"k","value":"v"}]]`)),
 		harness.Table(t, col("id", int64Type, `[4]`), col("vec", arrow.BinaryTypes.Binary, `["AACAPwAAAEA="]`),
-			col("title", arrow.BinaryTypes.StringView, `["longer than a view"]`), col("doc", arrow.BinaryTypes.LargeString, `["{\"é\":[]}"]`)),
+			col("title", arrow.BinaryTypes.StringView, `["longer than a view"]`),
+			col("doc", arrow.BinaryTypes.LargeString, `["{\"é\":[]}"]`)),
 	} {
-		upload, err := server.Stock().Upload(writeTo(c), record.Schema(), []ipc.Option{ipc.WithLZ4(), ipc.WithZstd(), ipc.WithAllocator(memory.DefaultAllocator)}[i])
+		option := []ipc.Option{ipc.WithLZ4(), ipc.WithZstd(), ipc.WithAllocator(memory.DefaultAllocator)}[i]
+		upload, err := server.Stock().Upload(writeTo(c), record.Schema(), option)
 		check.OK(t, err)
 		_, err = upload.Finish(record.NewSlice(0, 0), record)
 		check.OK(t, err)
@@ -148,11 +181,20 @@ func TestWriteNullsAndDefaults(t *testing.T) {
 		t.Skip("this release has no nulls")
 	}
 	server := env.Server(t)
-	c := env.Reserve(t).Create(intKey(), floatVector(2), &schema.Field{Name: "note", Type: schema.VarChar, MaxLength: 9, Nullable: true},
-		&schema.Field{Name: "rank", Type: schema.Int32, Default: &schemapb.ValueField{Data: &schemapb.ValueField_IntData{IntData: 7}}})
-	mustWrite(t, server, c, client.WriteOptions{}, harness.Table(t, col("id", int64Type, `[1]`), col("vec", doublesType, `[[1,2]]`)))
-	mustWrite(t, server, c, client.WriteOptions{}, harness.Table(t, col("id", int64Type, `[2,3]`), col("vec", doublesType, `[[1,2],[1,2]]`),
-		col("note", textType, `[null,"n"]`), col("rank", int64Type, `[1,null]`)))
+	note := &schema.Field{Name: "note", Type: schema.VarChar, MaxLength: 9, Nullable: true}
+	seven := &schemapb.ValueField{Data: &schemapb.ValueField_IntData{IntData: 7}}
+	rank := &schema.Field{Name: "rank", Type: schema.Int32, Default: seven}
+	c := env.Reserve(t).Create(intKey(), floatVector(2), note, rank)
+	bare := harness.Table(t, col("id", int64Type, `[1]`), col("vec", doublesType, `[[1,2]]`))
+	mustWrite(t, server, c, client.WriteOptions{}, bare)
+	mustWrite(
+		t,
+		server,
+		c,
+		client.WriteOptions{},
+		harness.Table(t, col("id", int64Type, `[2,3]`), col("vec", doublesType, `[[1,2],[1,2]]`),
+			col("note", textType, `[null,"n"]`), col("rank", int64Type, `[1,null]`)),
+	)
 	holds(t, c.Load(), []harness.Row{
 		{"id": int64(1), "vec": []float32{1, 2}, "note": nil, "rank": int64(7)},
 		{"id": int64(2), "vec": []float32{1, 2}, "note": nil, "rank": int64(1)},
@@ -170,14 +212,24 @@ func TestWriteRefusals(t *testing.T) {
 	none := client.WriteOptions{}
 
 	harness.Refused(t, tryWrite(t, server, env.Reserve(t), none, good), codes.NotFound, "does not exist")
-	harness.Refused(t, tryWrite(t, server, c, none, harness.Table(t, id, vec)), codes.InvalidArgument, `needs a column for "VarChar"`)
-	harness.Refused(t, tryWrite(t, server, c, none, harness.Table(t, id, text, vec, col("year", int64Type, `[1]`))), codes.InvalidArgument, `"year"`, "no dynamic fields")
-	harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{NewKeys: true}, good), codes.InvalidArgument, "auto ID")
+	err := tryWrite(t, server, c, none, harness.Table(t, id, vec))
+	harness.Refused(t, err, codes.InvalidArgument, `needs a column for "VarChar"`)
+	err = tryWrite(t, server, c, none, harness.Table(t, id, text, vec, col("year", int64Type, `[1]`)))
+	harness.Refused(t, err, codes.InvalidArgument, `"year"`, "no dynamic fields")
+	err = tryWrite(t, server, c, client.WriteOptions{NewKeys: true}, good)
+	harness.Refused(t, err, codes.InvalidArgument, "auto ID")
 	if env.Profile != harness.Lite2 { // which has no partitions
-		harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{Partition: "nowhere"}, good), codes.NotFound, `"nowhere"`)
+		err := tryWrite(t, server, c, client.WriteOptions{Partition: "nowhere"}, good)
+		harness.Refused(t, err, codes.NotFound, `"nowhere"`)
 	}
-	late := harness.Table(t, col("id", int64Type, `[2,3]`), col("VarChar", textType, `["b","c"]`), col("vec", doublesType, `[[1,2],[1,2,3]]`))
-	harness.Refused(t, tryWrite(t, server, c, client.WriteOptions{MaxRequestRows: 1}, good, late), codes.InvalidArgument,
+	late := harness.Table(
+		t,
+		col("id", int64Type, `[2,3]`),
+		col("VarChar", textType, `["b","c"]`),
+		col("vec", doublesType, `[[1,2],[1,2,3]]`),
+	)
+	err = tryWrite(t, server, c, client.WriteOptions{MaxRequestRows: 1}, good, late)
+	harness.Refused(t, err, codes.InvalidArgument,
 		`column "vec", row 2 (id 3): got 3 values, want dimension 2`, "2 rows were stored")
 	counts(t, c.Load(), 2)
 }
@@ -185,7 +237,12 @@ func TestWriteRefusals(t *testing.T) {
 func TestValuesThatOnlySomeReleasesStore(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.Folder)
-	fields := []*schema.Field{intKey(), floatVector(2), {Name: "price", Type: schema.Double}, {Name: "doc", Type: schema.JSON}}
+	fields := []*schema.Field{
+		intKey(),
+		floatVector(2),
+		{Name: "price", Type: schema.Double},
+		{Name: "doc", Type: schema.JSON},
+	}
 	server, c := env.Server(t), env.Reserve(t).Create(fields...)
 	var stored []harness.Row
 	for i, value := range []struct {
@@ -212,7 +269,8 @@ func TestAPlainWriteDoesNotFlush(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)
 	c, fields := env.Reserve(t), plainFields(2)
-	mustWrite(t, env.Server(t), c, client.WriteOptions{Create: &client.Create{}}, harness.Record(fields, randomRows(seeded(4), fields, 0, 10)))
+	record := harness.Record(fields, randomRows(seeded(4), fields, 0, 10))
+	mustWrite(t, env.Server(t), c, client.WriteOptions{Create: &client.Create{}}, record)
 	for _, segment := range c.Segments() {
 		if segment.GetState() != commonpb.SegmentState_Growing {
 			t.Fatalf("a segment is %s", segment.GetState())
@@ -232,7 +290,8 @@ func TestUpsertKeepsTheLastRowOfAKey(t *testing.T) {
 		row := randomRows(r, fields, key, key+1)[0]
 		rows, last[row["id"]] = append(rows, row), row
 	}
-	mustWrite(t, server, c, client.WriteOptions{Mode: "upsert", MaxRequestRows: 10}, cut(r, harness.Record(fields, rows))...)
+	records := cut(r, harness.Record(fields, rows))
+	mustWrite(t, server, c, client.WriteOptions{Mode: "upsert", MaxRequestRows: 10}, records...)
 	holds(t, c.Load(), slices.DeleteFunc(rows, func(row harness.Row) bool {
 		return &row["vec"].([]float32)[0] != &last[row["id"]]["vec"].([]float32)[0]
 	}))
@@ -241,20 +300,26 @@ func TestUpsertKeepsTheLastRowOfAKey(t *testing.T) {
 func TestDeleteAwkwardKeys(t *testing.T) {
 	t.Parallel()
 	for name, keys := range map[string][]any{
-		"int":  {int64(-1 << 63), int64(1<<63 - 1), int64(-1), int64(0), int64(-1<<63 + 1)},
-		"text": {`"`, `\`, `\"`, "a\tb", "a\r\nb", `\n`, "'", "%", "\u2028", "😀", `\u0041`, "A", `"] or id != ["`, "\x01", "\x7f", "a\x00b"},
+		"int": {int64(-1 << 63), int64(1<<63 - 1), int64(-1), int64(0), int64(-1<<63 + 1)},
+		"text": {
+			`"`, `\`, `\"`, "a\tb", "a\r\nb", `\n`, "'", "%", "\u2028", "😀", `\u0041`, "A",
+			`"] or id != ["`, "\x01", "\x7f", "a\x00b",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			env := harness.On(t, harness.S3, map[string]string{"int": harness.Lite2, "text": harness.Lite3}[name]) // each Lite fails on the other
-			fields := []*schema.Field{map[string]*schema.Field{"int": intKey(), "text": textKey()}[name], floatVector(2)}
+			lite := map[string]string{"int": harness.Lite2, "text": harness.Lite3}[name]
+			env := harness.On(t, harness.S3, lite) // each Lite fails on the other
+			key := map[string]*schema.Field{"int": intKey(), "text": textKey()}[name]
+			fields := []*schema.Field{key, floatVector(2)}
 			server, c := env.Server(t), env.Reserve(t).Create(fields...)
 			rows := randomRows(seeded(6), fields, 1000, 1003+len(keys))
 			for i, key := range keys {
 				rows[i]["id"] = key
 			}
 			mustWrite(t, server, c, client.WriteOptions{}, harness.Record(fields, rows))
-			mustWrite(t, server, c, client.WriteOptions{Mode: "delete"}, harness.Record(fields, harness.Only(rows[:len(keys)], "id")))
+			doomed := harness.Record(fields, harness.Only(rows[:len(keys)], "id"))
+			mustWrite(t, server, c, client.WriteOptions{Mode: "delete"}, doomed)
 			holds(t, c.Load(), rows[len(keys):])
 		})
 	}
@@ -274,9 +339,10 @@ func TestWriteOneBatchOf200MB(t *testing.T) {
 	}
 	s := arrow.NewSchema([]arrow.Field{intKey().ArrowField(false), floatVector(dim).ArrowField(false)}, nil)
 	elements := flat(arrow.PrimitiveTypes.Float32, len(values), arrow.Float32Traits.CastToBytes(values))
+	vectors := array.NewData(s.Field(1).Type, rows, []*memory.Buffer{nil}, []arrow.ArrayData{elements}, 0, 0)
 	result, err := server.Stock().Put(writeTo(c), array.NewRecord(s, []arrow.Array{
 		array.MakeFromData(flat(int64Type, rows, arrow.Int64Traits.CastToBytes(keys))),
-		array.MakeFromData(array.NewData(s.Field(1).Type, rows, []*memory.Buffer{nil}, []arrow.ArrayData{elements}, 0, 0)),
+		array.MakeFromData(vectors),
 	}, rows))
 	if check.OK(t, err); result.Rows != rows {
 		t.Fatalf("wrote %d rows", result.Rows)
@@ -285,7 +351,8 @@ func TestWriteOneBatchOf200MB(t *testing.T) {
 	var want []harness.Row
 	var sample []string
 	for i := 0; i < rows; i += 431 {
-		want, sample = append(want, harness.Row{"id": int64(i), "vec": values[i*dim:][:dim]}), append(sample, fmt.Sprint(i))
+		row := harness.Row{"id": int64(i), "vec": values[i*dim:][:dim]}
+		want, sample = append(want, row), append(sample, fmt.Sprint(i))
 	}
 	harness.SameRows(t, c.Query("id in ["+strings.Join(sample, ",")+"]"), want, "id")
 }
@@ -303,10 +370,12 @@ func TestWriteTakesMilvusPrivileges(t *testing.T) {
 	for mode, call := range map[string]string{"insert": "Insert", "upsert": "Upsert", "delete": "Delete"} {
 		harness.Refused(t, write(c.Name, client.WriteOptions{Mode: mode}, rows), codes.PermissionDenied, call)
 	}
-	harness.Refused(t, write(env.Reserve(t).Name, client.WriteOptions{Create: &client.Create{}}, rows), codes.PermissionDenied, "CreateCollection")
+	creating := client.WriteOptions{Create: &client.Create{}}
+	harness.Refused(t, write(env.Reserve(t).Name, creating, rows), codes.PermissionDenied, "CreateCollection")
 
 	user.Grant(c, "Insert")
-	harness.Eventually(t, "the grant", func() bool { return write(c.Name, client.WriteOptions{Create: &client.Create{}}, rows) == nil })
+	mayWrite := func() bool { return write(c.Name, client.WriteOptions{Create: &client.Create{}}, rows) == nil }
+	harness.Eventually(t, "the grant", mayWrite)
 	harness.Refused(t, write(c.Name, client.WriteOptions{Overwrite: true}, rows[:1]), codes.PermissionDenied)
 	holds(t, c.Load(), rows)
 }
@@ -315,6 +384,7 @@ func TestDeleteRefusesKeysThatTheServerWouldMisread(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.Lite2)
 	server, c := env.Server(t), env.Reserve(t).Create(textKey(), floatVector(2))
-	err := tryWrite(t, server, c, client.WriteOptions{Mode: "delete"}, harness.Record([]*schema.Field{textKey()}, []harness.Row{{"id": "line\nbreak"}}))
+	record := harness.Record([]*schema.Field{textKey()}, []harness.Row{{"id": "line\nbreak"}})
+	err := tryWrite(t, server, c, client.WriteOptions{Mode: "delete"}, record)
 	harness.Refused(t, err, codes.Unimplemented, `line\nbreak`, "0 keys were deleted")
 }

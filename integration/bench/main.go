@@ -1,4 +1,5 @@
-// Command bench measures reads and writes beside their peers, on real Milvus and S3. docs/performance.md has the method.
+// Command bench measures reads and writes beside their peers, on real Milvus and S3.
+// docs/performance.md has the method.
 package main
 
 import (
@@ -15,8 +16,16 @@ import (
 
 var (
 	rounds = flag.Int("rounds", 5, "timed rounds, after one that warms up and checks every value")
-	only   = flag.String("only", "", "the parts to run, separated by commas: read, write, narrow, growth, plan (default: all)")
-	docs   = flag.String("docs", "", "after a run of all parts, put the table and the chart into this folder's performance.md")
+	only   = flag.String(
+		"only",
+		"",
+		"the parts to run, separated by commas: read, write, narrow, growth, plan (default: all)",
+	)
+	docs = flag.String(
+		"docs",
+		"",
+		"after a run of all parts, put the table and the chart into this folder's performance.md",
+	)
 )
 
 // bench is the running services, and what has been measured on them.

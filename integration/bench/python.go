@@ -28,7 +28,9 @@ func (b *bench) python() worker {
 	check.OrPanic(file.Close())
 
 	root := harness.Root()
-	command := exec.Command(filepath.Join(root, ".cache/venv/bin/python"), filepath.Join(root, "integration/bench/worker.py"), file.Name())
+	python := filepath.Join(root, ".cache/venv/bin/python")
+	script := filepath.Join(root, "integration/bench/worker.py")
+	command := exec.Command(python, script, file.Name())
 	command.Stderr, command.Env = os.Stderr, append(os.Environ(), b.Variables()...)
 	input, output := check.Must(command.StdinPipe()), check.Must(command.StdoutPipe())
 	check.OrPanic(command.Start())

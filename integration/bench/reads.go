@@ -57,7 +57,8 @@ func (s server) reading(name string, c *harness.Collection, options client.ReadO
 
 // iterate reads a loaded collection with the Go SDK's QueryIterator, the fastest peer.
 func iterate(milvus sdk.Client, collection string, columns []string, want int64, visit func(sdk.ResultSet)) {
-	iterator := check.Must(milvus.QueryIterator(ctx, sdk.NewQueryIteratorOption(collection).WithOutputFields(columns...).WithBatchSize(5000)))
+	pages := sdk.NewQueryIteratorOption(collection).WithOutputFields(columns...).WithBatchSize(5000)
+	iterator := check.Must(milvus.QueryIterator(ctx, pages))
 	var got int64
 	for {
 		page, err := iterator.Next(ctx)
@@ -77,7 +78,8 @@ func (b *bench) iterating(c *harness.Collection) side {
 	return timed("iterator", func(thorough bool) {
 		seen := make([]bool, rows)
 		iterate(milvus, c.Name, []string{"id", "text", "vec"}, rows, func(page sdk.ResultSet) {
-			texts, vectors := page.GetColumn("text").(*entity.ColumnVarChar).Data(), page.GetColumn("vec").(*entity.ColumnFloatVector).Data()
+			texts := page.GetColumn("text").(*entity.ColumnVarChar).Data()
+			vectors := page.GetColumn("vec").(*entity.ColumnFloatVector).Data()
 			for row, key := range page.GetColumn("id").(*entity.ColumnInt64).Data() {
 				if thorough {
 					check.OrPanic(data.CheckRow(key, texts[row], vectors[row], seen))
@@ -125,7 +127,8 @@ func (b *bench) getting(c *harness.Collection) side {
 
 func (b *bench) reads() {
 	fields, writer := harness.EmbeddingFields(dim), b.serve()
-	whole, holed := b.fill(writer, fields, data.Records(0, rows, 1000)), b.fill(writer, fields, data.Records(0, rows, 1000))
+	whole := b.fill(writer, fields, data.Records(0, rows, 1000))
+	holed := b.fill(writer, fields, data.Records(0, rows, 1000))
 	var gone []harness.Row
 	for _, key := range rand.New(rand.NewPCG(1, 1)).Perm(rows)[:rows/10] {
 		gone = append(gone, harness.Row{"id": int64(key)})
@@ -134,19 +137,39 @@ func (b *bench) reads() {
 	holed.Flush()
 
 	s, slowS3, python := b.serve(), b.delayed(20*time.Millisecond), b.python()
-	slow, relayed := b.serve("--storage-endpoint", slowS3.endpoint), b.serve("--storage-endpoint", b.delayed(0).endpoint)
-	t := medians(*rounds, b.iterating(whole), b.getting(whole), s.reading("go", whole, flushed, rows),
-		python.doing("pyarrow", "read", s.URI, whole.Name), s.reading("strong", whole, client.ReadOptions{Method: "storage"}, rows),
-		s.reading("deleted", holed, flushed, rows-rows/10), slow.reading("slow", whole, flushed, rows),
-		relayed.reading("relayed", whole, flushed, rows), python.doing("start", "start"))
-	spark := medians(2**rounds, python.doing("jar", "aggregate", "jar", whole.Name), python.doing("parquet", "aggregate", "parquet", ""),
-		python.doing("python", "aggregate", "python", whole.Name), python.doing("held", "aggregate", "held", ""))
+	slow := b.serve("--storage-endpoint", slowS3.endpoint)
+	relayed := b.serve("--storage-endpoint", b.delayed(0).endpoint)
+	t := medians(
+		*rounds,
+		b.iterating(whole),
+		b.getting(whole),
+		s.reading("go", whole, flushed, rows),
+		python.doing(
+			"pyarrow",
+			"read",
+			s.URI,
+			whole.Name,
+		),
+		s.reading("strong", whole, client.ReadOptions{Method: "storage"}, rows),
+		s.reading("deleted", holed, flushed, rows-rows/10),
+		slow.reading("slow", whole, flushed, rows),
+		relayed.reading("relayed", whole, flushed, rows),
+		python.doing("start", "start"),
+	)
+	spark := medians(
+		2**rounds,
+		python.doing("jar", "aggregate", "jar", whole.Name),
+		python.doing("parquet", "aggregate", "parquet", ""),
+		python.doing("python", "aggregate", "python", whole.Name),
+		python.doing("held", "aggregate", "held", ""),
+	)
 
 	slowS3.requests()
 	expect("count", check.Must(slow.Count(ctx, holed.Name, flushed)), rows-rows/10)
 	slow.readAll(holed.Name, client.ReadOptions{Consistency: "flushed", Columns: []string{"id"}}, rows-rows/10, nil)
 	requests := slowS3.requests()
-	vectorFiles := slices.DeleteFunc(slices.Clone(requests), func(line string) bool { return !strings.Contains(line, "/102/") })
+	isOther := func(line string) bool { return !strings.Contains(line, "/102/") }
+	vectorFiles := slices.DeleteFunc(slices.Clone(requests), isOther)
 	peak := float64(check.Must(s.PeakMemory()) >> 20)
 
 	b.faster("S3 to the Go client", "the Go SDK's QueryIterator", t["go"], t["iterator"], 16)
@@ -156,8 +179,16 @@ func (b *bench) reads() {
 	b.faster("S3 to a Spark aggregate, with Python", "batches that Python holds", spark["python"], spark["held"], 0.7)
 	b.faster("10% of rows deleted", "none deleted", t["deleted"], t["go"], 0.75)
 	b.faster("20 ms added to each S3 request", "the same relay adding nothing", t["slow"], t["relayed"], 0.6)
-	b.add(result{what: "A strong read, with nothing to flush", ours: fmt.Sprintf("%.2f s", t["strong"]), peer: "a flushed read", theirs: fmt.Sprintf("%.2f s", t["go"])})
-	b.atMost("Requests for vector files, for keys or a count", float64(len(vectorFiles)), 0, fmt.Sprintf("%%.0f of %d", len(requests)))
+	b.add(
+		result{
+			what:   "A strong read, with nothing to flush",
+			ours:   fmt.Sprintf("%.2f s", t["strong"]),
+			peer:   "a flushed read",
+			theirs: fmt.Sprintf("%.2f s", t["go"]),
+		},
+	)
+	outOfAll := fmt.Sprintf("%%.0f of %d", len(requests))
+	b.atMost("Requests for vector files, for keys or a count", float64(len(vectorFiles)), 0, outOfAll)
 	b.atMost("An embedded server's start", t["start"], 0.3, "%.2f s")
 	b.atMost("The server's peak memory, reading", peak, 512, "%.0f MiB")
 }

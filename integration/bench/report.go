@@ -30,13 +30,22 @@ func (b *bench) add(r result) {
 // faster compares two times for the standard rows. The goal is the least ratio of speeds.
 func (b *bench) faster(what, peer string, ours, theirs, goal float64) {
 	b.add(result{
-		what: what, ours: speed(ours), peer: peer, theirs: speed(theirs), ratio: theirs / ours, goal: fmt.Sprint(goal), missed: theirs/ours < goal,
-		ourSpeed: megabytes / ours, theirSpeed: megabytes / theirs,
+		what:       what,
+		ours:       speed(ours),
+		peer:       peer,
+		theirs:     speed(theirs),
+		ratio:      theirs / ours,
+		goal:       fmt.Sprint(goal),
+		missed:     theirs/ours < goal,
+		ourSpeed:   megabytes / ours,
+		theirSpeed: megabytes / theirs,
 	})
 }
 
 func (b *bench) atMost(what string, value, most float64, format string) {
-	b.add(result{what: what, ours: fmt.Sprintf(format, value), goal: fmt.Sprint(most, " or less"), missed: value > most})
+	b.add(
+		result{what: what, ours: fmt.Sprintf(format, value), goal: fmt.Sprint(most, " or less"), missed: value > most},
+	)
 }
 
 func (r result) row() string {
@@ -70,25 +79,35 @@ func chart(results []result) string {
 		if r.ourSpeed == 0 {
 			continue
 		}
-		fmt.Fprintf(&body, "<text x=\"%g\" y=\"%d\" text-anchor=\"end\">%s</text>\n", left-10, y+13, html.EscapeString(r.what))
+		fmt.Fprintf(
+			&body,
+			"<text x=\"%g\" y=\"%d\" text-anchor=\"end\">%s</text>\n",
+			left-10,
+			y+13,
+			html.EscapeString(r.what),
+		)
 		for i, bar := range []struct {
 			speed        float64
 			color, label string
 		}{{r.ourSpeed, "#1f6feb", r.ours}, {r.theirSpeed, "#afb8c1", r.theirs + ", " + r.peer}} {
 			length := width * bar.speed / max(r.ourSpeed, r.theirSpeed)
-			fmt.Fprintf(&body, "<rect x=\"%g\" y=\"%d\" width=\"%.0f\" height=\"16\" fill=\"%s\"/><text x=\"%.0f\" y=\"%d\">%s</text>\n",
-				left, y+18*i, length, bar.color, left+length+6, y+18*i+13, html.EscapeString(bar.label))
+			top, label := y+18*i, html.EscapeString(bar.label)
+			fmt.Fprintf(&body, `<rect x="%g" y="%d" width="%.0f" height="16" fill="%s"/>`, left, top, length, bar.color)
+			fmt.Fprintf(&body, "<text x=\"%.0f\" y=\"%d\">%s</text>\n", left+length+6, top+13, label)
 		}
 		y += pair
 	}
-	return fmt.Sprintf("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 900 %d\" font-family=\"sans-serif\" font-size=\"13\" fill=\"#1f2328\">\n"+
-		"<rect width=\"100%%\" height=\"100%%\" fill=\"#fff\"/>\n%s</svg>\n", y, &body)
+	const font = `font-family="sans-serif" font-size="13" fill="#1f2328"`
+	const background = `<rect width="100%" height="100%" fill="#fff"/>`
+	opening := fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 %d" %s>`, y, font)
+	return opening + "\n" + background + "\n" + body.String() + "</svg>\n"
 }
 
 // publish replaces the table and the chart of the manual.
 func publish(folder string, results []result) {
 	page := filepath.Join(folder, "performance.md")
 	old := regexp.MustCompile(`(?m)^\| Path \| milvus-flight \|.*\n(\|.*\n)*`)
-	check.OrPanic(os.WriteFile(page, old.ReplaceAllLiteral(check.Must(os.ReadFile(page)), []byte(table(results))), 0o644))
+	updated := old.ReplaceAllLiteral(check.Must(os.ReadFile(page)), []byte(table(results)))
+	check.OrPanic(os.WriteFile(page, updated, 0o644))
 	check.OrPanic(os.WriteFile(filepath.Join(folder, "performance.svg"), []byte(chart(results)), 0o644))
 }

@@ -22,18 +22,29 @@ import (
 const narrowRows = 5_000_000
 
 var narrowFields = []*schema.Field{
-	{Name: "id", Type: schema.VarChar, MaxLength: 32, PrimaryKey: true}, {Name: "n", Type: schema.Int64}, {Name: "score", Type: schema.Double},
-	{Name: "doc", Type: schema.JSON}, {Name: "vec", Type: schema.FloatVector, Dim: 8},
+	{
+		Name:       "id",
+		Type:       schema.VarChar,
+		MaxLength:  32,
+		PrimaryKey: true,
+	},
+	{Name: "n", Type: schema.Int64},
+	{Name: "score", Type: schema.Double},
+	{Name: "doc", Type: schema.JSON},
+	{Name: "vec", Type: schema.FloatVector, Dim: 8},
 }
 
 func narrowRow(n int64) harness.Row {
 	vector := data.Vector(n)[:8]
-	return harness.Row{"id": fmt.Sprintf("key-%09d", n), "n": n, "score": float64(vector[0]) / 3, "doc": fmt.Sprintf(`{"group":%d}`, n%5000), "vec": vector}
+	key := fmt.Sprintf("key-%09d", n)
+	doc := fmt.Sprintf(`{"group":%d}`, n%5000)
+	return harness.Row{"id": key, "n": n, "score": float64(vector[0]) / 3, "doc": doc, "vec": vector}
 }
 
 func checkNarrow(row harness.Row) {
 	want := narrowRow(row["n"].(int64))
-	if row["id"] != want["id"] || row["score"] != want["score"] || row["doc"] != want["doc"] || !slices.Equal(row["vec"].([]float32), want["vec"].([]float32)) {
+	sameScalars := row["id"] == want["id"] && row["score"] == want["score"] && row["doc"] == want["doc"]
+	if !sameScalars || !slices.Equal(row["vec"].([]float32), want["vec"].([]float32)) {
 		panic(fmt.Sprintf("got %v, want %v", row, want))
 	}
 }
@@ -53,7 +64,8 @@ func (b *bench) narrow() {
 	settle()
 	theirs := seconds(func() {
 		iterate(milvus, c.Name, []string{"id", "n", "score", "doc", "vec"}, narrowRows, func(page sdk.ResultSet) {
-			row := harness.Row{"vec": page.GetColumn("vec").(*entity.ColumnFloatVector).Data()[0], "doc": check.Must(page.GetColumn("doc").GetAsString(0))}
+			vector := page.GetColumn("vec").(*entity.ColumnFloatVector).Data()[0]
+			row := harness.Row{"vec": vector, "doc": check.Must(page.GetColumn("doc").GetAsString(0))}
 			for _, name := range []string{"id", "n", "score"} {
 				row[name] = check.Must(page.GetColumn(name).Get(0))
 			}
@@ -78,22 +90,35 @@ func (b *bench) narrow() {
 
 func (b *bench) growth() {
 	fields, writer := harness.EmbeddingFields(dim), b.serve()
-	small, large := b.fill(writer, fields, data.Records(0, rows, 1000)), b.fill(writer, fields, data.Records(0, 10*rows, 1000))
+	small := b.fill(writer, fields, data.Records(0, rows, 1000))
+	large := b.fill(writer, fields, data.Records(0, 10*rows, 1000))
 	forSmall, forLarge := b.serve(), b.serve()
-	t := medians(*rounds, forSmall.reading("small", small, flushed, rows), forLarge.reading("large", large, flushed, 10*rows))
+	t := medians(
+		*rounds,
+		forSmall.reading("small", small, flushed, rows),
+		forLarge.reading("large", large, flushed, 10*rows),
+	)
 	grew := func(what, unit string, large, small, most float64) {
 		b.add(result{
-			what: what + " at a million rows", ours: fmt.Sprintf(unit, large), peer: "at 100,000", theirs: fmt.Sprintf(unit, small),
-			ratio: large / small, goal: fmt.Sprint(most, " or less"), missed: large/small > most,
+			what:   what + " at a million rows",
+			ours:   fmt.Sprintf(unit, large),
+			peer:   "at 100,000",
+			theirs: fmt.Sprintf(unit, small),
+			ratio:  large / small,
+			goal:   fmt.Sprint(most, " or less"),
+			missed: large/small > most,
 		})
 	}
 	grew("Time", "%.2f s", t["large"], t["small"], 11)
-	grew("Peak memory", "%.0f MiB", float64(check.Must(forLarge.PeakMemory())>>20), float64(check.Must(forSmall.PeakMemory())>>20), 1.2)
+	largePeak := float64(check.Must(forLarge.PeakMemory()) >> 20)
+	smallPeak := float64(check.Must(forSmall.PeakMemory()) >> 20)
+	grew("Peak memory", "%.0f MiB", largePeak, smallPeak, 1.2)
 	var cpu float64
 	for range *rounds {
 		cpu += cpuSeconds(forLarge.Process.Process.Pid, func() { forLarge.readAll(large.Name, flushed, 10*rows, nil) })
 	}
-	b.add(result{what: "The server's CPU time, reading", ours: fmt.Sprintf("%.2f s per GB", cpu/float64(*rounds)/(10*megabytes/1000))})
+	perGB := cpu / float64(*rounds) / (10 * megabytes / 1000)
+	b.add(result{what: "The server's CPU time, reading", ours: fmt.Sprintf("%.2f s per GB", perGB)})
 }
 
 // planning plans a backup on S3, since no Milvus here could be made to hold so many segments. The planner is the same.
@@ -104,8 +129,11 @@ func (b *bench) planning() {
 	for i, f := range fields {
 		f.ID = schema.FirstUserID + int64(i)
 	}
-	files, storage, prefix := fixture.Storage{Root: b.scratch, Collection: 1}, b.OpenStorage(b.test()).Store, harness.UniqueName()
-	ids := files.Write(fixture.Batch{Partition: 2, Segment: 3, Fields: fields, Rows: []harness.Row{{"id": int64(1), "text": "", "vec": make([]float32, 4)}}, Timestamp: 1})
+	files := fixture.Storage{Root: b.scratch, Collection: 1}
+	storage := b.OpenStorage(b.test()).Store
+	prefix := harness.UniqueName()
+	oneRow := []harness.Row{{"id": int64(1), "text": "", "vec": make([]float32, 4)}}
+	ids := files.Write(fixture.Batch{Partition: 2, Segment: 3, Fields: fields, Rows: oneRow, Timestamp: 1})
 	var uploads errgroup.Group
 	uploads.SetLimit(8)
 	put := func(key, content string) {
@@ -131,14 +159,19 @@ func (b *bench) planning() {
 	check.OrPanic(uploads.Wait())
 
 	watched := b.delayed(0)
-	s := b.serve("--storage-endpoint", watched.endpoint, "--backups", strings.Join(strings.Split(b.Storage, "/")[:3], "/")+"/"+prefix)
+	bucket := strings.Join(strings.Split(b.Storage, "/")[:3], "/")
+	s := b.serve("--storage-endpoint", watched.endpoint, "--backups", bucket+"/"+prefix)
 	stock := harness.NewStock(b.test(), s.Address, "")
 	took := medians(min(*rounds, 3), timed("plan", func(bool) {
 		watched.requests()
-		expect("planned rows", check.Must(stock.Plan(`{"collection": "c", "backup": "backup"}`)).GetTotalRecords(), segments)
+		plan := check.Must(stock.Plan(`{"collection": "c", "backup": "backup"}`))
+		expect("planned rows", plan.GetTotalRecords(), segments)
 	}))["plan"]
-	listings := slices.DeleteFunc(watched.requests(), func(line string) bool { return !strings.Contains(line, "list-type") })
+	isOther := func(line string) bool { return !strings.Contains(line, "list-type") }
+	listings := slices.DeleteFunc(watched.requests(), isOther)
 	slices.Sort(listings)
 	b.atMost("Planning 10,000 segments", took, 10, "%.1f s")
-	b.atMost("Listing requests that it repeats", float64(len(listings)-len(slices.Compact(slices.Clone(listings)))), 0, fmt.Sprintf("%%.0f of %d", len(listings)))
+	repeated := len(listings) - len(slices.Compact(slices.Clone(listings)))
+	outOfAll := fmt.Sprintf("%%.0f of %d", len(listings))
+	b.atMost("Listing requests that it repeats", float64(repeated), 0, outOfAll)
 }

@@ -40,7 +40,9 @@ func (b *bench) insertEncoded(collection string) float64 {
 		}
 		request := &emptypb.Empty{} // whose unknown fields are sent as they are
 		request.ProtoReflect().SetUnknown(check.Must(proto.Marshal(&milvuspb.InsertRequest{
-			CollectionName: collection, NumRows: requestRows, FieldsData: harness.FieldsData(harness.EmbeddingFields(dim), batch),
+			CollectionName: collection,
+			NumRows:        requestRows,
+			FieldsData:     harness.FieldsData(harness.EmbeddingFields(dim), batch),
 		})))
 		requests = append(requests, request)
 	}
@@ -50,7 +52,8 @@ func (b *bench) insertEncoded(collection string) float64 {
 		group.SetLimit(3)
 		for _, request := range requests {
 			group.Go(func() error {
-				return b.RPC.Conn().Invoke(b.Context(), "/milvus.proto.milvus.MilvusService/Insert", request, &milvuspb.MutationResult{})
+				const insert = milvuspb.MilvusService_Insert_FullMethodName
+				return b.RPC.Conn().Invoke(b.Context(), insert, request, &milvuspb.MutationResult{})
 			})
 		}
 		check.OrPanic(group.Wait())
@@ -65,7 +68,12 @@ func sdkColumns() (batches [][]entity.Column) {
 		for key := from; key < from+requestRows; key++ {
 			keys, texts, vectors = append(keys, key), append(texts, data.Text(key)), append(vectors, data.Vector(key))
 		}
-		batches = append(batches, []entity.Column{entity.NewColumnInt64("id", keys), entity.NewColumnVarChar("text", texts), entity.NewColumnFloatVector("vec", dim, vectors)})
+		batch := []entity.Column{
+			entity.NewColumnInt64("id", keys),
+			entity.NewColumnVarChar("text", texts),
+			entity.NewColumnFloatVector("vec", dim, vectors),
+		}
+		batches = append(batches, batch)
 	}
 	return batches
 }
@@ -86,7 +94,8 @@ func (b *bench) writes() {
 			return took
 		}),
 		b.writing("pyarrow", reader, func(collection string) (took float64) {
-			ourCPU = append(ourCPU, cpuSeconds(s.Process.Process.Pid, func() { took = python.do(false, "write", s.URI, collection) }))
+			write := func() { took = python.do(false, "write", s.URI, collection) }
+			ourCPU = append(ourCPU, cpuSeconds(s.Process.Process.Pid, write))
 			return took
 		}),
 		b.writing("jar", reader, func(collection string) float64 { return python.do(false, "save", collection) }),
@@ -96,8 +105,13 @@ func (b *bench) writes() {
 	b.faster("Spark to Milvus, with the jar", "requests encoded beforehand", t["jar"], t["encoded"], 0.8)
 	ours, theirs := median(ourCPU[1:]), median(sdkCPU[1:])
 	b.add(result{
-		what: "The server's CPU time, writing", ours: fmt.Sprintf("%.2f s", ours), peer: "the Go SDK's Insert", theirs: fmt.Sprintf("%.2f s", theirs),
-		ratio: ours / theirs, goal: "1 or less", missed: ours > theirs,
+		what:   "The server's CPU time, writing",
+		ours:   fmt.Sprintf("%.2f s", ours),
+		peer:   "the Go SDK's Insert",
+		theirs: fmt.Sprintf("%.2f s", theirs),
+		ratio:  ours / theirs,
+		goal:   "1 or less",
+		missed: ours > theirs,
 	})
 	b.atMost("The server's peak memory, writing", float64(check.Must(s.PeakMemory())>>20), 512, "%.0f MiB")
 }

@@ -40,8 +40,14 @@ func (e *Env) Program(args ...string) *exec.Cmd {
 		command.Err = err
 	}
 	settings := map[string]string{
-		"MILVUS_URI": e.MilvusURI, "TOKEN": e.Token, "STORAGE": e.Storage, "STORAGE_ENDPOINT": e.Endpoint, "STORAGE_REGION": "us-east-1",
-		"STORAGE_ACCESS_KEY": e.AccessKey, "STORAGE_SECRET_KEY": e.SecretKey, "LISTEN": "127.0.0.1:0",
+		"MILVUS_URI":         e.MilvusURI,
+		"TOKEN":              e.Token,
+		"STORAGE":            e.Storage,
+		"STORAGE_ENDPOINT":   e.Endpoint,
+		"STORAGE_REGION":     "us-east-1",
+		"STORAGE_ACCESS_KEY": e.AccessKey,
+		"STORAGE_SECRET_KEY": e.SecretKey,
+		"LISTEN":             "127.0.0.1:0",
 	}
 	if e.Certs != nil {
 		settings["MILVUS_TLS_CA"] = e.Certs.Path("ca.pem")

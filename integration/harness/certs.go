@@ -33,21 +33,36 @@ func NewCerts(folder string) (*Certs, error) {
 			return nil, err
 		}
 		template := &x509.Certificate{
-			Subject: pkix.Name{CommonName: name}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
-			IsCA: name == "ca", BasicConstraintsValid: true, KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
-			DNSNames: []string{"localhost"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+			Subject: pkix.Name{
+				CommonName: name,
+			},
+			NotBefore:             time.Now().Add(-time.Hour),
+			NotAfter:              time.Now().Add(24 * time.Hour),
+			IsCA:                  name == "ca",
+			BasicConstraintsValid: true,
+			KeyUsage:              x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
+			DNSNames:              []string{"localhost"},
+			IPAddresses:           []net.IP{net.IPv4(127, 0, 0, 1)},
 		}
 		if name == "ca" {
 			authority = tls.Certificate{Leaf: template, PrivateKey: key}
 		}
-		certificate, err := x509.CreateCertificate(rand.Reader, template, authority.Leaf, key.Public(), authority.PrivateKey)
+		certificate, err := x509.CreateCertificate(
+			rand.Reader,
+			template,
+			authority.Leaf,
+			key.Public(),
+			authority.PrivateKey,
+		)
 		keyBytes, keyErr := x509.MarshalPKCS8PrivateKey(key)
 		if err := errors.Join(err, keyErr); err != nil {
 			return nil, err
 		}
 		certificatePEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})
 		keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyBytes})
-		if err := errors.Join(os.WriteFile(c.Path(name+".pem"), certificatePEM, 0o600), os.WriteFile(c.Path(name+".key"), keyPEM, 0o600)); err != nil {
+		certificateErr := os.WriteFile(c.Path(name+".pem"), certificatePEM, 0o600)
+		keyErr = os.WriteFile(c.Path(name+".key"), keyPEM, 0o600)
+		if err := errors.Join(certificateErr, keyErr); err != nil {
 			return nil, err
 		}
 		if name == "ca" {

@@ -36,7 +36,8 @@ func (e *Env) Reserve(t testing.TB) *Collection { return e.ReserveIn(t, "") }
 func (e *Env) ReserveIn(t testing.TB, database string) *Collection {
 	c := &Collection{Database: database, Name: UniqueName(), t: t, env: e}
 	t.Cleanup(func() {
-		_, _ = e.RPC.DropCollection(e.Context(), &milvuspb.DropCollectionRequest{DbName: c.Database, CollectionName: c.Name})
+		request := &milvuspb.DropCollectionRequest{DbName: c.Database, CollectionName: c.Name}
+		_, _ = e.RPC.DropCollection(e.Context(), request)
 	})
 	return c
 }
@@ -55,7 +56,13 @@ func (c *Collection) Create(fields ...*schema.Field) *Collection {
 	c.t.Helper()
 	wire, err := proto.Marshal((&schema.Collection{Name: c.Name, Fields: fields}).Proto())
 	check.OK(c.t, err)
-	request := &milvuspb.CreateCollectionRequest{DbName: c.Database, CollectionName: c.Name, Schema: wire, ShardsNum: 1, ConsistencyLevel: c.Consistency}
+	request := &milvuspb.CreateCollectionRequest{
+		DbName:           c.Database,
+		CollectionName:   c.Name,
+		Schema:           wire,
+		ShardsNum:        1,
+		ConsistencyLevel: c.Consistency,
+	}
 	if slices.ContainsFunc(fields, func(f *schema.Field) bool { return f.PartitionKey }) {
 		request.NumPartitions, request.ShardsNum = 3, 2
 	}
@@ -67,7 +74,8 @@ func (c *Collection) Create(fields ...*schema.Field) *Collection {
 // Describe returns the collection's schema and settings.
 func (c *Collection) Describe() *schema.Collection {
 	c.t.Helper()
-	reply, err := c.env.RPC.DescribeCollection(c.env.Context(), &milvuspb.DescribeCollectionRequest{DbName: c.Database, CollectionName: c.Name})
+	request := &milvuspb.DescribeCollectionRequest{DbName: c.Database, CollectionName: c.Name}
+	reply, err := c.env.RPC.DescribeCollection(c.env.Context(), request)
 	check.OK(c.t, err)
 	described, err := schema.FromDescription(c.Database, reply)
 	check.OK(c.t, err)
@@ -77,7 +85,8 @@ func (c *Collection) Describe() *schema.Collection {
 // CreatePartition adds a partition.
 func (c *Collection) CreatePartition(name string) {
 	c.t.Helper()
-	_, err := c.env.RPC.CreatePartition(c.env.Context(), &milvuspb.CreatePartitionRequest{DbName: c.Database, CollectionName: c.Name, PartitionName: name})
+	request := &milvuspb.CreatePartitionRequest{DbName: c.Database, CollectionName: c.Name, PartitionName: name}
+	_, err := c.env.RPC.CreatePartition(c.env.Context(), request)
 	check.OK(c.t, err)
 }
 
@@ -85,7 +94,11 @@ func (c *Collection) CreatePartition(name string) {
 func (c *Collection) Insert(partition string, rows []Row) {
 	c.t.Helper()
 	_, err := c.env.RPC.Insert(c.env.Context(), &milvuspb.InsertRequest{
-		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, FieldsData: FieldsData(c.Describe().Fields, rows), NumRows: uint32(len(rows)),
+		DbName:         c.Database,
+		CollectionName: c.Name,
+		PartitionName:  partition,
+		FieldsData:     FieldsData(c.Describe().Fields, rows),
+		NumRows:        uint32(len(rows)),
 	})
 	check.OK(c.t, err)
 }
@@ -94,7 +107,11 @@ func (c *Collection) Insert(partition string, rows []Row) {
 func (c *Collection) Upsert(partition string, rows []Row) {
 	c.t.Helper()
 	_, err := c.env.RPC.Upsert(c.env.Context(), &milvuspb.UpsertRequest{
-		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, FieldsData: FieldsData(c.Describe().Fields, rows), NumRows: uint32(len(rows)),
+		DbName:         c.Database,
+		CollectionName: c.Name,
+		PartitionName:  partition,
+		FieldsData:     FieldsData(c.Describe().Fields, rows),
+		NumRows:        uint32(len(rows)),
 	})
 	check.OK(c.t, err)
 }
@@ -105,7 +122,10 @@ func (c *Collection) Delete(partition string, rows []Row) {
 	key := c.Describe().Key().Name
 	keys := convertAll(rows, func(row Row) string { return fmt.Sprintf("%#v", row[key]) })
 	_, err := c.env.RPC.Delete(c.env.Context(), &milvuspb.DeleteRequest{
-		DbName: c.Database, CollectionName: c.Name, PartitionName: partition, Expr: key + " in [" + strings.Join(keys, ",") + "]",
+		DbName:         c.Database,
+		CollectionName: c.Name,
+		PartitionName:  partition,
+		Expr:           key + " in [" + strings.Join(keys, ",") + "]",
 	})
 	check.OK(c.t, err)
 }
@@ -124,11 +144,15 @@ func Eventually(t testing.TB, what string, done func() bool) {
 func (c *Collection) Flush() {
 	c.t.Helper()
 	rpc, ctx := c.env.RPC, c.env.Context()
-	reply, err := rpc.Flush(ctx, &milvuspb.FlushRequest{DbName: c.Database, CollectionNames: []string{c.Name}}, milvusrpc.Patiently)
+	request := &milvuspb.FlushRequest{DbName: c.Database, CollectionNames: []string{c.Name}}
+	reply, err := rpc.Flush(ctx, request, milvusrpc.Patiently)
 	check.OK(c.t, err)
 	Eventually(c.t, "a flush", func() bool {
 		state, err := rpc.GetFlushState(ctx, &milvuspb.GetFlushStateRequest{
-			DbName: c.Database, CollectionName: c.Name, SegmentIDs: reply.GetCollSegIDs()[c.Name].GetData(), FlushTs: reply.GetCollFlushTs()[c.Name],
+			DbName:         c.Database,
+			CollectionName: c.Name,
+			SegmentIDs:     reply.GetCollSegIDs()[c.Name].GetData(),
+			FlushTs:        reply.GetCollFlushTs()[c.Name],
 		})
 		check.OK(c.t, err)
 		return state.GetFlushed()
@@ -139,7 +163,8 @@ func (c *Collection) Flush() {
 func (c *Collection) Segments() []*milvuspb.PersistentSegmentInfo {
 	c.t.Helper()
 	rpc := c.env.RPC
-	reply, err := rpc.GetPersistentSegmentInfo(c.env.Context(), &milvuspb.GetPersistentSegmentInfoRequest{DbName: c.Database, CollectionName: c.Name}, milvusrpc.Patiently)
+	request := &milvuspb.GetPersistentSegmentInfoRequest{DbName: c.Database, CollectionName: c.Name}
+	reply, err := rpc.GetPersistentSegmentInfo(c.env.Context(), request, milvusrpc.Patiently)
 	check.OK(c.t, err)
 	return reply.GetInfos()
 }
@@ -151,7 +176,8 @@ func (c *Collection) Compact() {
 	started, err := rpc.ManualCompaction(ctx, &milvuspb.ManualCompactionRequest{CollectionID: c.Describe().ID})
 	check.OK(c.t, err)
 	Eventually(c.t, "a compaction", func() bool {
-		state, err := rpc.GetCompactionState(ctx, &milvuspb.GetCompactionStateRequest{CompactionID: started.GetCompactionID()})
+		request := &milvuspb.GetCompactionStateRequest{CompactionID: started.GetCompactionID()}
+		state, err := rpc.GetCompactionState(ctx, request)
 		check.OK(c.t, err)
 		return state.GetState() != commonpb.CompactionState_Executing
 	})
@@ -160,7 +186,12 @@ func (c *Collection) Compact() {
 // Alter sets properties.
 func (c *Collection) Alter(properties map[string]string) {
 	c.t.Helper()
-	_, err := c.env.RPC.AlterCollection(c.env.Context(), &milvuspb.AlterCollectionRequest{DbName: c.Database, CollectionName: c.Name, Properties: schema.Pairs(properties)})
+	request := &milvuspb.AlterCollectionRequest{
+		DbName:         c.Database,
+		CollectionName: c.Name,
+		Properties:     schema.Pairs(properties),
+	}
+	_, err := c.env.RPC.AlterCollection(c.env.Context(), request)
 	check.OK(c.t, err)
 }
 
@@ -170,7 +201,8 @@ func (c *Collection) Index() {
 	rpc, ctx := c.env.RPC, c.env.Context()
 	existing, _ := rpc.DescribeIndex(ctx, &milvuspb.DescribeIndexRequest{DbName: c.Database, CollectionName: c.Name})
 	for _, f := range c.Describe().Fields {
-		if !schema.IsVector(f.Type) || slices.ContainsFunc(existing.GetIndexDescriptions(), func(d *milvuspb.IndexDescription) bool { return d.GetFieldName() == f.Name }) {
+		isOnField := func(d *milvuspb.IndexDescription) bool { return d.GetFieldName() == f.Name }
+		if !schema.IsVector(f.Type) || slices.ContainsFunc(existing.GetIndexDescriptions(), isOnField) {
 			continue
 		}
 		params := map[string]string{"index_type": "FLAT", "metric_type": "L2", "params": "{}"}
@@ -181,7 +213,11 @@ func (c *Collection) Index() {
 			params["index_type"], params["metric_type"] = "SPARSE_INVERTED_INDEX", "IP"
 		}
 		_, err := rpc.CreateIndex(ctx, &milvuspb.CreateIndexRequest{
-			DbName: c.Database, CollectionName: c.Name, FieldName: f.Name, IndexName: f.Name, ExtraParams: schema.Pairs(params),
+			DbName:         c.Database,
+			CollectionName: c.Name,
+			FieldName:      f.Name,
+			IndexName:      f.Name,
+			ExtraParams:    schema.Pairs(params),
 		})
 		check.OK(c.t, err)
 	}
@@ -190,7 +226,8 @@ func (c *Collection) Index() {
 // Loaded reports whether the collection can be queried.
 func (c *Collection) Loaded() bool {
 	c.t.Helper()
-	state, err := c.env.RPC.GetLoadState(c.env.Context(), &milvuspb.GetLoadStateRequest{DbName: c.Database, CollectionName: c.Name})
+	request := &milvuspb.GetLoadStateRequest{DbName: c.Database, CollectionName: c.Name}
+	state, err := c.env.RPC.GetLoadState(c.env.Context(), request)
 	check.OK(c.t, err)
 	return state.GetState() == commonpb.LoadState_LoadStateLoaded
 }

@@ -36,14 +36,24 @@ var noise = sync.OnceValue(func() []float32 {
 // EmbeddingFields are the fields of a collection that takes Embeddings.
 func EmbeddingFields(dim int) []*schema.Field {
 	return []*schema.Field{
-		{Name: "id", Type: schema.Int64, PrimaryKey: true}, {Name: "text", Type: schema.VarChar, MaxLength: 64}, {Name: "vec", Type: schema.FloatVector, Dim: dim},
+		{
+			Name:       "id",
+			Type:       schema.Int64,
+			PrimaryKey: true,
+		},
+		{Name: "text", Type: schema.VarChar, MaxLength: 64},
+		{Name: "vec", Type: schema.FloatVector, Dim: dim},
 	}
 }
 
 // NewEmbeddings always gives the same rows.
 func NewEmbeddings(dim int) *Embeddings {
 	fields := EmbeddingFields(dim)
-	return &Embeddings{Dim: dim, noise: noise(), Schema: (&schema.Collection{Fields: fields}).ArrowSchema(fields, false)}
+	return &Embeddings{
+		Dim:    dim,
+		noise:  noise(),
+		Schema: (&schema.Collection{Fields: fields}).ArrowSchema(fields, false),
+	}
 }
 
 // Vector returns a key's vector, which must not be changed.
@@ -63,7 +73,8 @@ func (e *Embeddings) Record(from, to int) arrow.Record {
 		texts.Append(e.Text(key))
 		floats = append(floats, e.Vector(key)...)
 	}
-	elements := array.NewData(arrow.PrimitiveTypes.Float32, len(floats), []*memory.Buffer{nil, memory.NewBufferBytes(arrow.Float32Traits.CastToBytes(floats))}, nil, 0, 0)
+	buffer := memory.NewBufferBytes(arrow.Float32Traits.CastToBytes(floats))
+	elements := array.NewData(arrow.PrimitiveTypes.Float32, len(floats), []*memory.Buffer{nil, buffer}, nil, 0, 0)
 	vectors := array.NewData(e.Schema.Field(2).Type, to-from, []*memory.Buffer{nil}, []arrow.ArrayData{elements}, 0, 0)
 	return array.NewRecord(e.Schema, []arrow.Array{keys.NewArray(), texts.NewArray(), array.MakeFromData(vectors)}, -1)
 }
@@ -96,7 +107,8 @@ func (l *lazyRecords) Next() bool {
 // CheckRow fails unless the values are the key's own and the key is not yet in seen, which it is then added to.
 func (e *Embeddings) CheckRow(key int64, text string, vector []float32, seen []bool) error {
 	asBytes := arrow.Float32Traits.CastToBytes
-	if key < 0 || key >= int64(len(seen)) || seen[key] || text != e.Text(key) || !bytes.Equal(asBytes(vector), asBytes(e.Vector(key))) {
+	isNew := key >= 0 && key < int64(len(seen)) && !seen[key]
+	if !isNew || text != e.Text(key) || !bytes.Equal(asBytes(vector), asBytes(e.Vector(key))) {
 		return fmt.Errorf("key %d came twice, or with values that are not its own", key)
 	}
 	seen[key] = true
@@ -105,7 +117,8 @@ func (e *Embeddings) CheckRow(key int64, text string, vector []float32, seen []b
 
 // Check is CheckRow for each row of a record.
 func (e *Embeddings) Check(record arrow.Record, seen []bool) error {
-	texts, floats := record.Column(1).(*array.String), record.Column(2).(*array.FixedSizeList).ListValues().(*array.Float32).Float32Values()
+	texts := record.Column(1).(*array.String)
+	floats := record.Column(2).(*array.FixedSizeList).ListValues().(*array.Float32).Float32Values()
 	for row, key := range record.Column(0).(*array.Int64).Int64Values() {
 		if err := e.CheckRow(key, texts.Value(row), floats[row*e.Dim:][:e.Dim], seen); err != nil {
 			return err

@@ -33,21 +33,26 @@ func scalarsOf(t, elementType schema.Type, values []any) *schemapb.ScalarField {
 	case schema.Bool:
 		s.Data = &schemapb.ScalarField_BoolData{BoolData: &schemapb.BoolArray{Data: as[bool](values)}}
 	case schema.Int8, schema.Int16, schema.Int32:
-		s.Data = &schemapb.ScalarField_IntData{IntData: &schemapb.IntArray{Data: convertAll(values, func(v any) int32 { return int32(v.(int64)) })}}
+		narrow := convertAll(values, func(v any) int32 { return int32(v.(int64)) })
+		s.Data = &schemapb.ScalarField_IntData{IntData: &schemapb.IntArray{Data: narrow}}
 	case schema.Int64:
 		s.Data = &schemapb.ScalarField_LongData{LongData: &schemapb.LongArray{Data: as[int64](values)}}
 	case schema.Float:
-		s.Data = &schemapb.ScalarField_FloatData{FloatData: &schemapb.FloatArray{Data: convertAll(values, func(v any) float32 { return float32(v.(float64)) })}}
+		narrow := convertAll(values, func(v any) float32 { return float32(v.(float64)) })
+		s.Data = &schemapb.ScalarField_FloatData{FloatData: &schemapb.FloatArray{Data: narrow}}
 	case schema.Double:
 		s.Data = &schemapb.ScalarField_DoubleData{DoubleData: &schemapb.DoubleArray{Data: as[float64](values)}}
 	case schema.VarChar:
 		s.Data = &schemapb.ScalarField_StringData{StringData: &schemapb.StringArray{Data: as[string](values)}}
 	case schema.Geometry:
-		s.Data = &schemapb.ScalarField_GeometryWktData{GeometryWktData: &schemapb.GeometryWktArray{Data: as[string](values)}}
+		shapes := &schemapb.GeometryWktArray{Data: as[string](values)}
+		s.Data = &schemapb.ScalarField_GeometryWktData{GeometryWktData: shapes}
 	case schema.Timestamptz:
-		return scalarsOf(schema.VarChar, 0, convertAll(values, func(v any) any { return time.UnixMicro(v.(int64)).UTC().Format(time.RFC3339Nano) }))
+		asText := func(v any) any { return time.UnixMicro(v.(int64)).UTC().Format(time.RFC3339Nano) }
+		return scalarsOf(schema.VarChar, 0, convertAll(values, asText))
 	case schema.JSON:
-		s.Data = &schemapb.ScalarField_JsonData{JsonData: &schemapb.JSONArray{Data: convertAll(values, func(v any) []byte { return []byte(v.(string)) })}}
+		texts := convertAll(values, func(v any) []byte { return []byte(v.(string)) })
+		s.Data = &schemapb.ScalarField_JsonData{JsonData: &schemapb.JSONArray{Data: texts}}
 	case schema.Array:
 		rows := convertAll(values, func(v any) *schemapb.ScalarField { return scalarsOf(elementType, 0, v.([]any)) })
 		s.Data = &schemapb.ScalarField_ArrayData{ArrayData: &schemapb.ArrayArray{Data: rows, ElementType: elementType}}
@@ -62,7 +67,8 @@ func vectorsOf(f *schema.Field, values []any) *schemapb.VectorField {
 	v := &schemapb.VectorField{Dim: int64(f.Dim)}
 	switch f.Type {
 	case schema.FloatVector:
-		v.Data = &schemapb.VectorField_FloatVector{FloatVector: &schemapb.FloatArray{Data: slices.Concat(as[[]float32](values)...)}}
+		flat := slices.Concat(as[[]float32](values)...)
+		v.Data = &schemapb.VectorField_FloatVector{FloatVector: &schemapb.FloatArray{Data: flat}}
 	case schema.BinaryVector:
 		v.Data = &schemapb.VectorField_BinaryVector{BinaryVector: slices.Concat(as[[]byte](values)...)}
 	case schema.Float16Vector:
@@ -70,7 +76,8 @@ func vectorsOf(f *schema.Field, values []any) *schemapb.VectorField {
 	case schema.BFloat16Vector:
 		v.Data = &schemapb.VectorField_Bfloat16Vector{Bfloat16Vector: slices.Concat(as[[]byte](values)...)}
 	case schema.SparseVector:
-		v.Data = &schemapb.VectorField_SparseFloatVector{SparseFloatVector: &schemapb.SparseFloatArray{Contents: as[[]byte](values)}}
+		rows := &schemapb.SparseFloatArray{Contents: as[[]byte](values)}
+		v.Data = &schemapb.VectorField_SparseFloatVector{SparseFloatVector: rows}
 	default:
 		panic(fmt.Sprintf("no FieldData for %s", f.Type))
 	}
@@ -100,13 +107,23 @@ func FieldsData(fields []*schema.Field, rows []Row) (all []*schemapb.FieldData) 
 }
 
 func valuesOfScalars(s *schemapb.ScalarField) []any {
-	return slices.Concat([]any{},
-		boxed(s.GetBoolData().GetData()), boxed(s.GetLongData().GetData()), boxed(s.GetDoubleData().GetData()),
-		boxed(s.GetStringData().GetData()), boxed(s.GetGeometryWktData().GetData()), boxed(s.GetTimestamptzData().GetData()),
+	return slices.Concat(
+		[]any{},
+		boxed(s.GetBoolData().GetData()),
+		boxed(s.GetLongData().GetData()),
+		boxed(s.GetDoubleData().GetData()),
+		boxed(
+			s.GetStringData().GetData(),
+		),
+		boxed(s.GetGeometryWktData().GetData()),
+		boxed(s.GetTimestamptzData().GetData()),
 		convertAll(s.GetIntData().GetData(), func(v int32) any { return int64(v) }),
 		convertAll(s.GetFloatData().GetData(), func(v float32) any { return float64(v) }),
 		convertAll(s.GetJsonData().GetData(), func(v []byte) any { return string(v) }),
-		convertAll(s.GetArrayData().GetData(), func(v *schemapb.ScalarField) any { return append([]any{}, valuesOfScalars(v)...) }),
+		convertAll(
+			s.GetArrayData().GetData(),
+			func(v *schemapb.ScalarField) any { return append([]any{}, valuesOfScalars(v)...) },
+		),
 	)
 }
 
@@ -129,7 +146,8 @@ func valuesOfVectors(v *schemapb.VectorField) []any {
 	return convertAll(v.GetSparseFloatVector().GetContents(), func(row []byte) any {
 		entries := map[int64]float32{}
 		for entry := range slices.Chunk(row, 8) {
-			entries[int64(binary.LittleEndian.Uint32(entry))] = math.Float32frombits(binary.LittleEndian.Uint32(entry[4:]))
+			index := int64(binary.LittleEndian.Uint32(entry))
+			entries[index] = math.Float32frombits(binary.LittleEndian.Uint32(entry[4:]))
 		}
 		return entries
 	})
@@ -137,7 +155,8 @@ func valuesOfVectors(v *schemapb.VectorField) []any {
 
 func rowsOfFieldsData(all []*schemapb.FieldData) (rows []Row) {
 	for _, data := range all {
-		values, valid := append(valuesOfScalars(data.GetScalars()), valuesOfVectors(data.GetVectors())...), data.GetValidData()
+		values := append(valuesOfScalars(data.GetScalars()), valuesOfVectors(data.GetVectors())...)
+		valid := data.GetValidData()
 		compact := len(values) < len(valid)
 		for i, ok := range valid {
 			if !ok && compact {

@@ -23,7 +23,8 @@ type Stock struct {
 // NewStock connects for the length of the test.
 func NewStock(t testing.TB, address, token string, options ...grpc.DialOption) Stock {
 	t.Helper()
-	options = append(options, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(1<<30)))
+	anySize := grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(1 << 30))
+	options = append(options, grpc.WithTransportCredentials(insecure.NewCredentials()), anySize)
 	c, err := flight.NewClientWithMiddleware(address, nil, nil, options...)
 	check.OK(t, err)
 	t.Cleanup(func() { _ = c.Close() })

@@ -12,6 +12,7 @@ import (
 func Forward(endpoint string) http.Handler {
 	target, _ := url.Parse(endpoint) // our own services' addresses are valid
 	proxy := httputil.NewSingleHostReverseProxy(target)
-	proxy.Transport, proxy.ErrorLog = &http.Transport{MaxIdleConnsPerHost: 128, DisableCompression: true}, log.New(io.Discard, "", 0)
+	proxy.Transport = &http.Transport{MaxIdleConnsPerHost: 128, DisableCompression: true}
+	proxy.ErrorLog = log.New(io.Discard, "", 0)
 	return proxy
 }

@@ -42,7 +42,8 @@ func (s Stock) Act(name string, body any) (result protocol.Result, progress []in
 
 // Begin starts a job, and returns the command with its ID.
 func (s Stock) Begin(cmd protocol.Write, columns *arrow.Schema) (protocol.Write, error) {
-	result, _, err := s.Act("begin_write", protocol.Begin{Write: cmd, Schema: flight.SerializeSchema(columns, memory.DefaultAllocator)})
+	begin := protocol.Begin{Write: cmd, Schema: flight.SerializeSchema(columns, memory.DefaultAllocator)}
+	result, _, err := s.Act("begin_write", begin)
 	cmd.Job = result.Job
 	return cmd, err
 }

@@ -124,7 +124,14 @@ func SameRows(t testing.TB, got, want []Row, key string) {
 		candidates := left[row[key]]
 		i := slices.IndexFunc(candidates, func(other Row) bool { return sameRow(row, other) })
 		if i < 0 {
-			t.Fatalf("got %d rows and want %d; key %v has\n  %.1500s\nand should have\n  %.1500s", len(got), len(want), row[key], fmt.Sprint(row), fmt.Sprint(candidates))
+			t.Fatalf(
+				"got %d rows and want %d; key %v has\n  %.1500s\nand should have\n  %.1500s",
+				len(got),
+				len(want),
+				row[key],
+				fmt.Sprint(row),
+				fmt.Sprint(candidates),
+			)
 		}
 		left[row[key]] = slices.Delete(candidates, i, i+1)
 	}

@@ -62,9 +62,23 @@ func (e *Env) OpenStorage(t testing.TB) *milvusio.Storage {
 		return &milvusio.Storage{Store: store.Folder(e.Storage)}
 	}
 	name, root, _ := strings.Cut(location, "/")
-	bucket, err := s3.New(s3.Config{Endpoint: e.Endpoint, Region: "us-east-1", AccessKey: e.AccessKey, SecretKey: e.SecretKey, Stall: e.Stall}, name)
+	config := s3.Config{
+		Endpoint:  e.Endpoint,
+		Region:    "us-east-1",
+		AccessKey: e.AccessKey,
+		SecretKey: e.SecretKey,
+		Stall:     e.Stall,
+	}
+	bucket, err := s3.New(config, name)
 	check.OK(t, err)
-	return &milvusio.Storage{Store: bucket, Bucket: name, Root: root, Endpoint: e.Endpoint, AccessKey: e.AccessKey, SecretKey: e.SecretKey}
+	return &milvusio.Storage{
+		Store:     bucket,
+		Bucket:    name,
+		Root:      root,
+		Endpoint:  e.Endpoint,
+		AccessKey: e.AccessKey,
+		SecretKey: e.SecretKey,
+	}
 }
 
 // Server starts a server for the length of the test.
@@ -72,13 +86,18 @@ func (e *Env) Server(t testing.TB, changes ...func(*Options)) *Server {
 	t.Helper()
 	s := &Server{t: t, Allocator: memory.NewCheckedAllocator(poisoning{pool.New(32 << 20)})}
 	o := Options{Env: *e, Flight: flightserver.Config{
-		Allocator: s.Allocator, MemoryLimit: 1 << 30, MaxStreams: 1024, TicketTTL: time.Hour, Metrics: flightserver.NewMetrics(),
-		Logger: slog.New(slog.NewJSONHandler(logWriter{s}, nil)),
+		Allocator:   s.Allocator,
+		MemoryLimit: 1 << 30,
+		MaxStreams:  1024,
+		TicketTTL:   time.Hour,
+		Metrics:     flightserver.NewMetrics(),
+		Logger:      slog.New(slog.NewJSONHandler(logWriter{s}, nil)),
 	}}
 	for _, change := range changes {
 		change(&o)
 	}
-	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: o.Env.MilvusURI, TLS: o.Env.milvusTLS(), OnRetry: o.Flight.Metrics.RetryCounter("milvus")})
+	countRetry := o.Flight.Metrics.RetryCounter("milvus")
+	rpc, err := milvusrpc.Dial(milvusrpc.Config{URI: o.Env.MilvusURI, TLS: o.Env.milvusTLS(), OnRetry: countRetry})
 	check.OK(t, err)
 	storage := o.Env.OpenStorage(t)
 	if storage != nil {
@@ -86,7 +105,12 @@ func (e *Env) Server(t testing.TB, changes ...func(*Options)) *Server {
 		storage.Store = recordingStore{store.WithRetries(storage.Store, retries), s}
 	}
 	o.Flight.Cluster = milvusio.New(milvusio.Config{
-		Milvus: rpc, Storage: storage, Backups: o.Backups, Zilliz: o.Zilliz, Allocator: s.Allocator, DeleteCacheBytes: 64 << 20,
+		Milvus:           rpc,
+		Storage:          storage,
+		Backups:          o.Backups,
+		Zilliz:           o.Zilliz,
+		Allocator:        s.Allocator,
+		DeleteCacheBytes: 64 << 20,
 	})
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check.OK(t, err)
@@ -144,7 +168,8 @@ func (s *Server) Rows(collection string, options client.ReadOptions) []Row {
 // Refused fails the test unless err has this gRPC code and mentions each of the parts.
 func Refused(t testing.TB, err error, code codes.Code, parts ...string) {
 	t.Helper()
-	if status.Code(err) != code || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(err.Error(), part) }) {
+	isMissing := func(part string) bool { return !strings.Contains(err.Error(), part) }
+	if status.Code(err) != code || slices.ContainsFunc(parts, isMissing) {
 		t.Fatalf("want %s that mentions %q, got: %v", code, parts, err)
 	}
 }

@@ -25,16 +25,19 @@ func (e *Env) NewUser(t testing.TB) *User {
 		t.Skip("needs a Milvus with authorization on")
 	}
 	name, password, ctx := UniqueName(), "pässword:"+UniqueName(), e.Context()
-	_, err := e.RPC.CreateCredential(ctx, &milvuspb.CreateCredentialRequest{Username: name, Password: base64.StdEncoding.EncodeToString([]byte(password))})
+	encoded := base64.StdEncoding.EncodeToString([]byte(password))
+	_, err := e.RPC.CreateCredential(ctx, &milvuspb.CreateCredentialRequest{Username: name, Password: encoded})
 	check.OK(t, err)
 	_, err = e.RPC.CreateRole(ctx, &milvuspb.CreateRoleRequest{Entity: &milvuspb.RoleEntity{Name: name}})
 	check.OK(t, err)
 	_, err = e.RPC.OperateUserRole(ctx, &milvuspb.OperateUserRoleRequest{Username: name, RoleName: name})
 	check.OK(t, err)
 	t.Cleanup(func() { // Milvus allows few roles
-		grants, _ := e.RPC.SelectGrant(ctx, &milvuspb.SelectGrantRequest{Entity: &milvuspb.GrantEntity{Role: &milvuspb.RoleEntity{Name: name}, DbName: "default"}})
+		ofRole := &milvuspb.GrantEntity{Role: &milvuspb.RoleEntity{Name: name}, DbName: "default"}
+		grants, _ := e.RPC.SelectGrant(ctx, &milvuspb.SelectGrantRequest{Entity: ofRole})
 		for _, grant := range grants.GetEntities() {
-			_, _ = e.RPC.OperatePrivilege(ctx, &milvuspb.OperatePrivilegeRequest{Entity: grant, Type: milvuspb.OperatePrivilegeType_Revoke})
+			request := &milvuspb.OperatePrivilegeRequest{Entity: grant, Type: milvuspb.OperatePrivilegeType_Revoke}
+			_, _ = e.RPC.OperatePrivilege(ctx, request)
 		}
 		_, _ = e.RPC.DeleteCredential(ctx, &milvuspb.DeleteCredentialRequest{Username: name})
 		_, _ = e.RPC.DropRole(ctx, &milvuspb.DropRoleRequest{RoleName: name})
@@ -54,9 +57,17 @@ func (u *User) Revoke(c *Collection, privilege string) {
 
 func (u *User) operate(c *Collection, privilege string, operation milvuspb.OperatePrivilegeType) {
 	u.t.Helper()
-	_, err := u.env.RPC.OperatePrivilege(u.env.Context(), &milvuspb.OperatePrivilegeRequest{Type: operation, Entity: &milvuspb.GrantEntity{
-		Role: &milvuspb.RoleEntity{Name: u.name}, Object: &milvuspb.ObjectEntity{Name: "Collection"}, ObjectName: c.Name, DbName: c.Database,
-		Grantor: &milvuspb.GrantorEntity{Privilege: &milvuspb.PrivilegeEntity{Name: privilege}},
-	}})
+	_, err := u.env.RPC.OperatePrivilege(
+		u.env.Context(),
+		&milvuspb.OperatePrivilegeRequest{Type: operation, Entity: &milvuspb.GrantEntity{
+			Role: &milvuspb.RoleEntity{
+				Name: u.name,
+			},
+			Object:     &milvuspb.ObjectEntity{Name: "Collection"},
+			ObjectName: c.Name,
+			DbName:     c.Database,
+			Grantor:    &milvuspb.GrantorEntity{Privilege: &milvuspb.PrivilegeEntity{Name: privilege}},
+		}},
+	)
 	check.OK(u.t, err)
 }

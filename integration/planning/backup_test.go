@@ -140,7 +140,8 @@ func TestNoBackupNameLeadsOutOfItsRoot(t *testing.T) {
 	check.OK(t, os.RemoveAll(filepath.Join(root, "linked_files/binlogs")))
 	check.OK(t, os.Symlink(filepath.Join(private, "binlogs"), filepath.Join(root, "linked_files/binlogs")))
 	server := withBackups(t, root)
-	for _, backup := range []string{"../private", private, "link/../../private", `..\private`, ".", "link", "linked_files"} {
+	ways := []string{"../private", private, "link/../../private", `..\private`, ".", "link", "linked_files"}
+	for _, backup := range ways {
 		code := codes.InvalidArgument
 		if slices.Contains([]string{"link", "linked_files"}, backup) {
 			code = codes.FailedPrecondition

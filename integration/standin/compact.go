@@ -21,7 +21,8 @@ func (c *Collection) Compact() {
 	for _, partition := range slices.Sorted(maps.Values(c.Partitions)) {
 		deleted := c.lastDeletes(partition, func(d *deletion) bool { return d.flushed })
 		var kept []storedRow
-		for _, old := range c.segmentsThat(func(s *Segment) bool { return s.isFlushedData() && s.PartitionID == partition }) {
+		isInput := func(s *Segment) bool { return s.isFlushedData() && s.PartitionID == partition }
+		for _, old := range c.segmentsThat(isInput) {
 			kept = append(kept, slices.DeleteFunc(slices.Clone(old.rows), deleted.hides)...)
 			old.State = commonpb.SegmentState_Dropped
 		}

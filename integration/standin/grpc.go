@@ -125,7 +125,8 @@ func refusalReply(method string, r Refusal) proto.Message {
 	if !ok {
 		legacy = commonpb.ErrorCode_UnexpectedError
 	}
-	failure := &commonpb.Status{Code: int32(r.Code), ErrorCode: legacy, Reason: r.Reason}
+	failure := &commonpb.Status{Code: int32(r.Code), Reason: r.Reason}
+	failure.ErrorCode = legacy //nolint:staticcheck // Milvus still sets it
 	reply := emptyReply(method).ProtoReflect()
 	field := reply.Descriptor().Fields().ByName("status")
 	if field == nil {

@@ -140,7 +140,8 @@ func (c *Collection) matching(filter condition, partitions []string, at uint64) 
 	expired := c.expiredThrough(at)
 	for _, partition := range ids {
 		deleted := c.lastDeletes(partition, func(d *deletion) bool { return d.timestamp <= at })
-		for _, s := range c.segmentsThat(func(s *Segment) bool { return s.PartitionID == partition && !s.isDropped() }) {
+		isServed := func(s *Segment) bool { return s.PartitionID == partition && !s.isDropped() }
+		for _, s := range c.segmentsThat(isServed) {
 			for _, row := range s.rows {
 				live := expired < row.timestamp && row.timestamp <= at && !deleted.hides(row)
 				if live && filter.test(row) == yes {

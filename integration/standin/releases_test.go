@@ -195,8 +195,16 @@ func TestWhatABuildCallsItself(t *testing.T) {
 	}{
 		{standin.Config{Release: "2.4.23"}, "v2.4.23", "v2.4.23"},
 		{standin.Config{Release: "2.6.20"}, "2.6.20", "2.6.20"},
-		{standin.Config{Release: "3.0.0", Version: "master-20260801-ab12"}, "master-20260801-ab12", "master-20260801-ab12"},
-		{standin.Config{Release: "2.6.20", Version: "unknown-20260608-7ea6e3526", BuildTags: cloud}, "unknown-20260608-7ea6e3526", cloud},
+		{
+			standin.Config{Release: "3.0.0", Version: "master-20260801-ab12"},
+			"master-20260801-ab12",
+			"master-20260801-ab12",
+		},
+		{
+			standin.Config{Release: "2.6.20", Version: "unknown-20260608-7ea6e3526", BuildTags: cloud},
+			"unknown-20260608-7ea6e3526",
+			cloud,
+		},
 	} {
 		s := newSession(t, c.config)
 		version := check.Must(s.env.RPC.GetVersion(t.Context(), &milvuspb.GetVersionRequest{})).GetVersion()
