@@ -15,6 +15,7 @@ import (
 )
 
 func TestL0DeletesAreFetchedOnceForAllEndpoints(t *testing.T) {
+	t.Parallel()
 	fields := plainFields()
 	fields[2].Dim = 1024
 	m := newMilvus(t, "2.6.15", fields)
@@ -34,6 +35,7 @@ func TestL0DeletesAreFetchedOnceForAllEndpoints(t *testing.T) {
 }
 
 func TestTinySegmentsShareEndpointsAndListings(t *testing.T) {
+	t.Parallel()
 	m := newMilvus(t, "2.6.15", plainFields())
 	rows := fixture.Rows(seeded(), plainFields(), 0, 1)
 	first := m.Insert(fixture.Batch{Partition: red, Segment: 1000, Rows: rows})

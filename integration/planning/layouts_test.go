@@ -19,6 +19,7 @@ import (
 var writers = []fixture.Writer{fixture.Flush, fixture.Compaction, fixture.Packed}
 
 func TestEveryTypeFromEveryWriter(t *testing.T) {
+	t.Parallel()
 	for _, nullable := range []bool{false, true} {
 		t.Run(fmt.Sprint("nullable ", nullable), func(t *testing.T) {
 			t.Parallel()
@@ -45,6 +46,7 @@ func TestEveryTypeFromEveryWriter(t *testing.T) {
 }
 
 func TestWideVectorsAcrossPagesAndEndpoints(t *testing.T) {
+	t.Parallel()
 	for _, writer := range writers {
 		fields := plainFields()
 		fields[2].Dim = 512
@@ -61,6 +63,7 @@ func TestWideVectorsAcrossPagesAndEndpoints(t *testing.T) {
 }
 
 func TestFieldsAddedLater(t *testing.T) {
+	t.Parallel()
 	for _, writer := range writers {
 		added := []*schema.Field{
 			{ID: 103, Name: "note", Type: schema.VarChar, Nullable: true},
@@ -92,6 +95,7 @@ func TestFieldsAddedLater(t *testing.T) {
 }
 
 func TestBM25OutputIsLeftOut(t *testing.T) {
+	t.Parallel()
 	terms := &schema.Field{ID: 103, Name: "terms", Type: schema.SparseVector, FunctionOutput: true}
 	fields := append(plainFields(), terms)
 	m := newMilvus(t, "2.5.27", fields)
@@ -106,6 +110,7 @@ func TestBM25OutputIsLeftOut(t *testing.T) {
 }
 
 func TestSeveralEventsInOneBinlog(t *testing.T) {
+	t.Parallel()
 	m := newMilvus(t, "2.4.23", plainFields())
 	rows := fixture.Rows(seeded(), plainFields(), 0, 3)
 	s := m.Insert(fixture.Batch{Writer: fixture.Compaction, Partition: red, Segment: 20, Rows: rows})

@@ -28,6 +28,7 @@ func onSample(t *testing.T, sample, release string, collection, partition int64,
 func text(name string) *schema.Field { return &schema.Field{Name: name, Type: schema.VarChar} }
 
 func TestSampleOf24(t *testing.T) {
+	t.Parallel()
 	m := onSample(
 		t,
 		"v1-2.4-books",
@@ -52,6 +53,7 @@ func TestSampleOf24(t *testing.T) {
 }
 
 func TestSampleOf25EqualsItsOwnCompaction(t *testing.T) {
+	t.Parallel()
 	const partition = 463723248173190266
 	read := func(rows map[int64]int64) []harness.Row {
 		m := onSample(
@@ -85,6 +87,7 @@ func TestSampleOf25EqualsItsOwnCompaction(t *testing.T) {
 }
 
 func TestSampleOf26AtEachMoment(t *testing.T) {
+	t.Parallel()
 	const partition = 465790283016050321
 	m := onSample(
 		t,
