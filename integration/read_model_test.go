@@ -33,7 +33,8 @@ func TestReadFollowsAModel(t *testing.T) {
 			}
 			compare := func() {
 				got := server.Rows(c.Name, fromStorage)
-				// Of several deletes of a key, a compaction in Milvus 2.3.5 may heed only an early one, and so bring rows back.
+				// Of several deletes of a key, a compaction in Milvus 2.3.5 may heed only an early one,
+				// and so bring rows back.
 				if len(got) > len(model) && c.Load().Count() == int64(len(got)) {
 					t.Logf("Milvus itself has %d rows, and should have %d", len(got), len(model))
 					model = got
@@ -76,7 +77,8 @@ func TestReadWhileAnotherClientWrites(t *testing.T) {
 	const block, blocks = 5, 1000
 	server, c := env.Server(t), env.Reserve(t).Create(plainFields(4)...)
 	c.Index()
-	old, renewed := randomRows(seeded(12), plainFields(4), 0, block*blocks), randomRows(seeded(13), plainFields(4), 0, block*blocks)
+	old := randomRows(seeded(12), plainFields(4), 0, block*blocks)
+	renewed := randomRows(seeded(13), plainFields(4), 0, block*blocks)
 	for _, row := range renewed {
 		row["VarChar"] = "renewed"
 	}
@@ -107,7 +109,8 @@ func TestReadWhileAnotherClientWrites(t *testing.T) {
 			continue
 		}
 		check.OK(t, err)
-		seen := int64(len(slices.DeleteFunc(slices.Clone(rows), func(row harness.Row) bool { return row["VarChar"] != "renewed" })))
+		isOld := func(row harness.Row) bool { return row["VarChar"] != "renewed" }
+		seen := int64(len(slices.DeleteFunc(slices.Clone(rows), isOld)))
 		n := block * max(seen/block, oldest)
 		harness.SameRows(t, rows, slices.Concat(renewed[:n], old[n:]), "id")
 		exact++

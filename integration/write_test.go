@@ -122,12 +122,10 @@ func TestWriteTakesWhatUsersHave(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, everyMilvus...)
 	server := env.Server(t)
-	c := env.Reserve(t).
-		Create(intKey(), floatVector(2), &schema.Field{Name: "title", Type: schema.VarChar, MaxLength: 20},
-			&schema.Field{
-				Name: "doc",
-				Type: schema.JSON,
-			}, &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true})
+	title := &schema.Field{Name: "title", Type: schema.VarChar, MaxLength: 20}
+	doc := &schema.Field{Name: "doc", Type: schema.JSON}
+	meta := &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true}
+	c := env.Reserve(t).Create(intKey(), floatVector(2), title, doc, meta)
 	mllib := arrow.StructOf(
 		arrow.Field{
 			Name: "type",
