@@ -173,6 +173,17 @@ func TestTheLargestKeyIsReadOrRefused(t *testing.T) {
 	}
 }
 
+func TestACopyKeepsItsKeysAndFrom263ItsAutoID(t *testing.T) {
+	for release, autoID := range map[string]bool{"2.6.2": false, "2.6.3": true} {
+		s := newSession(t, standin.Config{Release: release})
+		s.fields[0].AutoID = true
+		s.holds(s.write(createAndLoad, s.rows(0, 5)))
+		if s.docs.Describe().Key().AutoID != autoID {
+			t.Fatalf("on %s auto ID should be %t", release, autoID)
+		}
+	}
+}
+
 func TestAQueryReadKeepsToItsMomentFrom25(t *testing.T) {
 	for release, want := range map[string]int{"2.4.23": 5, "2.5.27": 10} {
 		s := newSession(t, standin.Config{Release: release})
