@@ -73,7 +73,7 @@ func (l *Layout) Files() map[int64][]File {
 
 // Size gives the stored rows and the bytes of their files, and whether a read returns exactly those rows.
 func (l *Layout) Size() (rows, bytes int64, exact bool) {
-	exact = l.scan.Filter == nil && l.scan.Expired == 0
+	exact = l.scan.chooser() == nil && l.scan.Expired == 0
 	for i := range l.all.Pieces {
 		batch := &l.all.Pieces[i]
 		rows, bytes = rows+batch.Rows, bytes+batch.bytes()

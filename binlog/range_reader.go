@@ -45,7 +45,7 @@ func (r *rangeReader) findWanted(ctx context.Context, deletes *partDeletes) (err
 	deciding := r.scan.decidingFields(deletes.part.hasDeletes(r.batch.Segment, r.batch.Partition))
 	// Without a filter nearly every range keeps some rows, so its files are worth asking for at once.
 	early := deciding
-	if r.scan.Filter == nil {
+	if r.scan.chooser() == nil {
 		early = slices.Concat(deciding, r.scan.Columns)
 	}
 	var deleted rangeDeletes
@@ -58,12 +58,12 @@ func (r *rangeReader) findWanted(ctx context.Context, deletes *partDeletes) (err
 	err = both.Wait()
 	defer deleted.release()
 	if err == nil && len(deciding) > 0 {
-		r.wanted, err = r.maskOf(deciding, deleted.sets)
+		r.wanted, err = r.maskOf(ctx, deciding, deleted.sets)
 	}
 	return err
 }
 
-func (r *rangeReader) maskOf(deciding []*schema.Field, deleted []*deleteSet) (*rowMask, error) {
+func (r *rangeReader) maskOf(ctx context.Context, deciding []*schema.Field, deleted []*deleteSet) (*rowMask, error) {
 	j, err := r.batch.join(r.alloc, deciding, false, nil)
 	if err != nil {
 		return nil, err
@@ -73,7 +73,9 @@ func (r *rangeReader) maskOf(deciding []*schema.Field, deleted []*deleteSet) (*r
 	var keep []bool
 	for j.next() {
 		keep = slices.Grow(keep[:0], j.window.rows)[:j.window.rows]
-		r.scan.markWanted(j.window.arrays, deleted, keep)
+		if err := r.scan.markWanted(ctx, j.window.arrays, deleted, keep); err != nil {
+			return nil, err
+		}
 		wanted.set(j.window.start, keep)
 	}
 	return wanted, j.err

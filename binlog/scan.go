@@ -2,6 +2,7 @@ package binlog
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -18,6 +19,19 @@ type Filter interface {
 	Apply(columns []arrow.Array, keep []bool)
 }
 
+// Chooser is a Filter that can fail, and stops when its context ends.
+type Chooser interface {
+	Columns() []*schema.Field
+	Choose(ctx context.Context, columns []arrow.Array, keep []bool) error
+}
+
+type filterAsChooser struct{ Filter }
+
+func (f filterAsChooser) Choose(_ context.Context, columns []arrow.Array, keep []bool) error {
+	f.Apply(columns, keep)
+	return nil
+}
+
 // Scan says which rows and columns a read gives.
 type Scan struct {
 	ID       string // the same for all parts of one read, and for no other
@@ -28,6 +42,15 @@ type Scan struct {
 	Filter   Filter // or nil
 	Snapshot uint64 // later rows and deletes do not count; 0 takes all that are stored
 	Expired  uint64 // rows up to this timestamp have outlived the collection's TTL
+
+	Chooser Chooser // or nil; takes the place of Filter
+}
+
+func (s *Scan) chooser() Chooser {
+	if s.Chooser == nil && s.Filter != nil {
+		return filterAsChooser{s.Filter}
+	}
+	return s.Chooser
 }
 
 // decidingFields lists the columns that decide whether a row is wanted.
@@ -39,8 +62,8 @@ func (s *Scan) decidingFields(deletes bool) []*schema.Field {
 	if deletes {
 		fields = append(fields, s.Key)
 	}
-	if s.Filter != nil {
-		fields = append(fields, s.Filter.Columns()...)
+	if chooser := s.chooser(); chooser != nil {
+		fields = append(fields, chooser.Columns()...)
 	}
 	return fields
 }
@@ -59,7 +82,7 @@ func (s *Scan) storedFields(deletes bool) []*schema.Field {
 }
 
 // markWanted sets keep for each row that the scan gives. The arrays are those of decidingFields.
-func (s *Scan) markWanted(deciding []arrow.Array, deleted []*deleteSet, keep []bool) {
+func (s *Scan) markWanted(ctx context.Context, deciding []arrow.Array, deleted []*deleteSet, keep []bool) error {
 	for row := range keep {
 		keep[row] = true
 	}
@@ -72,9 +95,10 @@ func (s *Scan) markWanted(deciding []arrow.Array, deleted []*deleteSet, keep []b
 	for _, set := range deleted {
 		set.hide(deciding[1], int64s(deciding[0]), keep)
 	}
-	if s.Filter != nil {
-		s.Filter.Apply(deciding[len(deciding)-len(s.Filter.Columns()):], keep)
+	if chooser := s.chooser(); chooser != nil {
+		return chooser.Choose(ctx, deciding[len(deciding)-len(chooser.Columns()):], keep)
 	}
+	return nil
 }
 
 func (s *Scan) limitsTime() bool { return s.Snapshot != 0 || s.Expired != 0 }

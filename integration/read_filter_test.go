@@ -169,3 +169,33 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 		t.Fatalf("the fallback warned %q", warnings)
 	}
 }
+
+func TestReadHoldsFiltersToTheirLimitsOnEveryPath(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.Folder)
+	server, fields := env.Server(t), append(everyScalar(), intKey(), floatVector(2))
+	c := env.Reserve(t).Create(fields...)
+	rows := randomRows(seeded(21), fields, 0, 10)
+	c.Insert("", rows)
+	c.Flush()
+	c.Load()
+	read := func(method, filter string) ([]harness.Row, error) {
+		options := client.ReadOptions{Method: method, Consistency: "flushed", Filter: filter}
+		return harness.TryRows(server.Client, c.Name, options)
+	}
+	deep := "id + 1 > 0 and " + strings.Repeat("(", 2000) + "id > 0" + strings.Repeat(")", 2000)
+	for _, method := range []string{"auto", "query", "storage"} {
+		_, err := read(method, deep)
+		harness.Refused(t, err, codes.ResourceExhausted, "nested more than 200 deep")
+	}
+
+	chain := strings.Repeat("id == -1 or ", 100_000) + "id == 7"
+	got, err := read("auto", chain)
+	check.OK(t, err)
+	harness.SameRows(t, got, rows[7:8], "id")
+	_, err = read("query", chain)
+	harness.Refused(t, err, codes.ResourceExhausted, "id in [1, 2]")
+	got, err = read("query", "id in ["+strings.Repeat("100, ", 10_000)+"7]")
+	check.OK(t, err)
+	harness.SameRows(t, got, rows[7:8], "id")
+}

@@ -2,6 +2,7 @@ package filter
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"os"
 	"regexp"
@@ -17,25 +18,45 @@ import (
 	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/script"
 )
 
 // What Milvus 2.3 can answer is compared with its Query in integration/. The scripts cover nulls and later releases.
 
-var dialects = []struct {
-	releases string
-	Dialect
-}{
-	{"2.3", Dialect{UnderscoreIsText: true, MissingIsFalse: true}},
-	{"2.4 and 2.5", Dialect{MissingIsFalse: true}},
-	{"later", Dialect{}},
+// versions has the last release before each change of meaning, and the first after it.
+var versions = []string{
+	"2.3.5",
+	"2.4.0",
+	"2.5.0",
+	"2.5.3",
+	"2.5.4",
+	"2.5.9",
+	"2.5.10",
+	"2.5.27",
+	"2.6.0",
+	"2.6.1",
+	"2.6.2",
+	"2.6.3",
+	"2.6.4",
+	"2.6.7",
+	"2.6.8",
+	"2.6.10",
+	"2.6.11",
+	"2.6.18",
+	"2.6.19",
+	"2.6.20",
+	"3.0.0",
 }
+
+// vagueVersions name a line, and nothing.
+var vagueVersions = []string{"2.6-dev", "master"}
 
 func TestScripts(t *testing.T) {
 	table := readTable(t)
-	commands := script.Commands{"filter": table.filter, "where": table.where, "narrow": table.narrow}
-	for _, name := range []string{"expressions", "refusals", "where", "narrow"} {
+	commands := script.Commands{"filter": table.filter, "where": table.where, "narrow": table.narrow, "limits": limits}
+	for _, name := range []string{"expressions", "releases", "refusals", "limits", "where", "narrow"} {
 		t.Run(name, func(t *testing.T) { script.Run(t, "testdata/"+name, commands) })
 	}
 }
@@ -62,7 +83,7 @@ func readTable(t testing.TB) table {
 }
 
 // passing returns the numbers of the rows that pass.
-func (tb table) passing(f *Filter) (rows []int) {
+func (tb table) passing(ctx context.Context, f *Filter) (rows []int, err error) {
 	var columns []arrow.Array
 	for _, field := range f.Columns() {
 		if slices.Contains(schema.Hidden, field) {
@@ -71,40 +92,62 @@ func (tb table) passing(f *Filter) (rows []int) {
 		columns = append(columns, tb.columns[field.Name])
 	}
 	keep := slices.Repeat([]bool{true}, tb.columns["id"].Len())
-	f.Apply(columns, keep)
+	err = f.Choose(ctx, columns, keep)
 	for row, kept := range keep {
 		if kept {
 			rows = append(rows, row)
 		}
 	}
-	return rows
+	return rows, err
 }
 
 func (tb table) outcome(f *Filter, err error) string {
 	if err != nil {
 		return script.Refusal(err)
 	}
-	rows := tb.passing(f)
+	rows, err := tb.passing(context.Background(), f)
+	if err != nil {
+		return "while reading, " + script.Refusal(err)
+	}
 	if rows == nil {
 		return "no rows"
 	}
 	return "rows " + strings.Trim(fmt.Sprint(rows), "[]")
 }
 
-func (tb table) filter(_ *testing.T, d *datadriven.TestData) string {
+func (tb table) filter(t *testing.T, d *datadriven.TestData) string {
+	outcomeOn := func(version string) string {
+		dialect := Dialect{Milvus: release.Parse(version), Backup: d.HasArg("backup")}
+		return tb.outcome(Compile(t.Context(), tb.collection, d.Input, dialect, nil))
+	}
 	var outcomes, lines []string
-	for _, dialect := range dialects {
-		outcome := tb.outcome(Compile(tb.collection, d.Input, dialect.Dialect, nil))
-		outcomes, lines = append(outcomes, outcome), append(lines, dialect.releases+": "+outcome)
+	for _, version := range versions {
+		if outcome := outcomeOn(version); outcomes == nil || outcome != outcomes[len(outcomes)-1] {
+			outcomes, lines = append(outcomes, outcome), append(lines, "from "+version+": "+outcome)
+		}
+	}
+	for _, version := range vagueVersions {
+		outcome := outcomeOn(version)
+		outcomes, lines = append(outcomes, outcome), append(lines, version+": "+outcome)
 	}
 	if distinct := slices.Compact(outcomes); len(distinct) == 1 {
 		return distinct[0]
 	}
-	return strings.Join(lines, "\n")
+	return strings.ReplaceAll(strings.Join(lines, "\n"), "the filter cannot be evaluated on storage: ", "")
+}
+
+func limits(_ *testing.T, d *datadriven.TestData) string {
+	if err := Check(d.Input); err != nil {
+		return script.Refusal(err)
+	}
+	if err := CheckForMilvus(d.Input); err != nil {
+		return "only on storage: " + script.Refusal(err)
+	}
+	return "within"
 }
 
 func (tb table) where(t *testing.T, d *datadriven.TestData) string {
-	return tb.outcome(Compile(tb.collection, "", Dialect{}, predicateOf(t, d)))
+	return tb.outcome(CompileWhere(tb.collection, predicateOf(t, d)))
 }
 
 func (tb table) narrow(t *testing.T, d *datadriven.TestData) string {
@@ -119,7 +162,7 @@ func predicateOf(t *testing.T, d *datadriven.TestData) *protocol.Predicate {
 
 func FuzzFilter(f *testing.F) {
 	const longestSeed = 4 << 10
-	for _, name := range []string{"expressions", "refusals"} {
+	for _, name := range []string{"expressions", "releases", "refusals"} {
 		text, err := os.ReadFile("testdata/" + name)
 		check.OK(f, err)
 		for _, match := range regexp.MustCompile(`(?m)^filter\n(.+)`).FindAllStringSubmatch(string(text), -1) {
@@ -130,17 +173,21 @@ func FuzzFilter(f *testing.F) {
 	}
 	table := readTable(f)
 	f.Fuzz(func(t *testing.T, expression string) {
-		dialect := Dialect{MissingIsFalse: true}
-		plain, err := Compile(table.collection, expression, dialect, nil)
+		dialect := Dialect{Backup: true}
+		plain, err := Compile(t.Context(), table.collection, expression, dialect, nil)
 		if fault.Is(err, fault.Internal) {
 			t.Fatalf("an error with no kind: %v", err)
 		}
-		negated, _ := Compile(table.collection, "not ("+expression+")", dialect, nil)
+		negated, _ := Compile(t.Context(), table.collection, "not ("+expression+")", dialect, nil)
 		if plain == nil || negated == nil {
 			return
 		}
-		for _, row := range table.passing(plain) {
-			if slices.Contains(table.passing(negated), row) {
+		passing, err := table.passing(t.Context(), plain)
+		check.OK(t, err)
+		failing, err := table.passing(t.Context(), negated)
+		check.OK(t, err)
+		for _, row := range passing {
+			if slices.Contains(failing, row) {
 				t.Fatalf("row %d passes both %s and its negation", row, expression)
 			}
 		}

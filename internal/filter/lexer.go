@@ -1,7 +1,6 @@
 package filter
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -29,13 +28,26 @@ var keywords = map[string]bool{
 	"true": true, "false": true, "interval": true, "iso": true, "threshold": true,
 }
 
-var (
-	numberPattern = regexp.MustCompile(`^(?:0[xXbB][0-9a-fA-F]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)`)
-	wordPattern   = regexp.MustCompile(`^(?:\$meta|[A-Za-z_][A-Za-z0-9_]*)`)
-	symbols       = []string{
-		"<<", ">>", "**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "(", ")", "[", "]", ",", "!", "+", "-",
-	}
-)
+// reserved reports whether some release of Milvus reads a name as a keyword or a function's.
+func reserved(name string) bool {
+	name = strings.ToLower(name)
+	return keywords[name] || functions[name]
+}
+
+var functions = map[string]bool{
+	"array_contains": true, "array_contains_all": true, "array_contains_any": true, "array_length": true,
+	"json_contains": true, "json_contains_all": true, "json_contains_any": true, "element_filter": true,
+	"match_all": true, "match_any": true, "match_exact": true, "match_least": true, "match_most": true,
+	"text_match": true, "text_match_fuzzy": true, "phrase_match": true, "minimum_should_match": true,
+	"st_contains": true, "st_crosses": true, "st_dwithin": true, "st_equals": true, "st_intersects": true,
+	"st_isvalid": true, "st_overlaps": true, "st_touches": true, "st_within": true, "random_sample": true,
+}
+
+var symbols = []string{
+	"<<", ">>", "**", "<=", ">=", "==", "!=", "&&", "||", "<", ">", "(", ")", "[", "]", ",", "!", "+", "-",
+}
+
+const decimalDigits = "0123456789"
 
 // nextToken reads the token at or after an offset.
 func nextToken(source string, at int) token {
@@ -53,21 +65,66 @@ func nextToken(source string, at int) token {
 				return token{quoted, rest[:i+1], at}
 			}
 		}
+		return token{stray, rest, at}
+	}
+	if size := numberSize(rest); size > 0 {
+		return token{number, rest[:size], at}
+	}
+	if size := wordSize(rest); size > 0 {
+		return token{word, rest[:size], at}
 	}
 	for _, s := range symbols {
 		if strings.HasPrefix(rest, s) {
 			return token{symbol, s, at}
 		}
 	}
-	near := rest[:min(len(rest), 512)] // a regexp's cost can depend on all of its input
-	if match := numberPattern.FindString(near); match != "" {
-		return token{number, match, at}
-	}
-	if match := wordPattern.FindString(near); match != "" {
-		return token{word, match, at}
-	}
 	_, size := utf8.DecodeRuneInString(rest)
 	return token{stray, rest[:size], at}
+}
+
+// numberSize is the length of the number that s starts with, or 0.
+func numberSize(s string) int {
+	if len(s) > 2 && s[0] == '0' && strings.Contains("xXbB", s[1:2]) {
+		if rest := strings.TrimLeft(s[2:], decimalDigits+"abcdefABCDEF"); len(rest) < len(s)-2 {
+			return len(s) - len(rest)
+		}
+	}
+	if !startsWithDigit(strings.TrimPrefix(s, ".")) {
+		return 0
+	}
+	rest := skipDigits(s)
+	if fraction, ok := strings.CutPrefix(rest, "."); ok {
+		rest = skipDigits(fraction)
+	}
+	if exponent, ok := cutOneOf(rest, "eE"); ok {
+		if exponent, _ = cutOneOf(exponent, "+-"); startsWithDigit(exponent) {
+			rest = skipDigits(exponent)
+		}
+	}
+	return len(s) - len(rest)
+}
+
+func startsWithDigit(s string) bool { return s != "" && '0' <= s[0] && s[0] <= '9' }
+
+func skipDigits(s string) string { return strings.TrimLeft(s, decimalDigits) }
+
+func cutOneOf(s, firsts string) (string, bool) {
+	if s != "" && strings.Contains(firsts, s[:1]) {
+		return s[1:], true
+	}
+	return s, false
+}
+
+// wordSize is the length of the name that s starts with, or 0. It is for what starts with no number.
+func wordSize(s string) int {
+	if strings.HasPrefix(s, "$meta") {
+		return len("$meta")
+	}
+	inName := func(r rune) bool {
+		isLetter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+		return isLetter || r == '_' || '0' <= r && r <= '9'
+	}
+	return len(s) - len(strings.TrimLeftFunc(s, inName))
 }
 
 // unquote reads a string literal, which has Go's escapes and may escape either quote.

@@ -1,21 +1,14 @@
 package filter
 
 import (
+	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
 )
-
-// Dialect is where Milvus's releases give one expression different meanings.
-type Dialect struct {
-	// UnderscoreIsText: before 2.4, "_" in a like pattern is no wildcard.
-	UnderscoreIsText bool
-	// MissingIsFalse: up to 2.5, a test of a JSON path or an array index that leads nowhere is false, so that its
-	// negation is true. Later releases move to unknown, so there such a negation is left to Milvus.
-	MissingIsFalse bool
-}
 
 // parser reads this much of Milvus's grammar, and stops at the first error by panicking with a refusal:
 //
@@ -29,17 +22,19 @@ type Dialect struct {
 type parser struct {
 	*Filter
 	Dialect
-	source  string
-	token   token
-	depth   int
-	negated bool
+	ctx        context.Context
+	source     string
+	token      token
+	nots       int // around the token
+	seen       tally
+	equalities map[*schema.Field]equalities
 }
 
 type refusal struct{ error }
 
-func parse(f *Filter, source string, dialect Dialect) (n node, err error) {
-	if len(source) > MaxBytes {
-		return nil, fault.Exhausted.Errorf("the filter has %d bytes, and the limit is %d", len(source), MaxBytes)
+func parse(ctx context.Context, f *Filter, source string, dialect Dialect) (n node, err error) {
+	if err := Check(source); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if r := recover(); r != nil {
@@ -50,10 +45,12 @@ func parse(f *Filter, source string, dialect Dialect) (n node, err error) {
 			n, err = nil, refused.error
 		}
 	}()
-	p := &parser{Filter: f, Dialect: dialect, source: source, token: nextToken(source, 0)}
+	p := &parser{Filter: f, Dialect: dialect, ctx: ctx, source: source, token: nextToken(source, 0)}
+	p.equalities = map[*schema.Field]equalities{}
 	if n = p.or(); p.token.kind != end {
 		p.unexpected()
 	}
+	p.checkWhole()
 	return n, nil
 }
 
@@ -66,7 +63,7 @@ func (p *parser) unexpected() {
 	switch t := p.token; {
 	case t.kind == end:
 		p.refuse("it ends too early")
-	case strings.Contains(" + - * / % ** << >> & | ^ ~ ", " "+t.text+" "):
+	case slices.Contains(arithmetic, t.text) || t.text == "~":
 		p.refuse("it uses arithmetic (%q at byte %d)", t.text, t.at)
 	default:
 		p.refuse("%.40q at byte %d is not expected", t.text, t.at)
@@ -74,6 +71,9 @@ func (p *parser) unexpected() {
 }
 
 func (p *parser) advance() token {
+	if err := p.ctx.Err(); err != nil {
+		panic(refusal{err})
+	}
 	t := p.token
 	p.token = nextToken(p.source, t.at+len(t.text))
 	return t
@@ -99,6 +99,7 @@ func (p *parser) expect(text string) {
 func (p *parser) or() node {
 	nodes := []node{p.and()}
 	for p.accept("or", "||") {
+		p.seen.ors++
 		nodes = append(nodes, p.and())
 	}
 	return anyOf(nodes)
@@ -107,16 +108,13 @@ func (p *parser) or() node {
 func (p *parser) and() node {
 	nodes := []node{p.unary()}
 	for p.accept("and", "&&") {
+		p.seen.ands++
 		nodes = append(nodes, p.unary())
 	}
 	return allOf(nodes)
 }
 
 func (p *parser) unary() node {
-	if p.depth++; p.depth > MaxDepth {
-		panic(refusal{fault.Exhausted.Errorf("the filter is nested more than %d deep", MaxDepth)})
-	}
-	defer func() { p.depth-- }()
 	switch name := strings.ToLower(p.token.text); {
 	case p.accept("not", "!"):
 		return p.negate(p.unary)
@@ -131,10 +129,15 @@ func (p *parser) unary() node {
 }
 
 func (p *parser) negate(parse func() node) node {
-	p.negated = !p.negated
-	defer func() { p.negated = !p.negated }()
-	return not(parse())
+	before := p.seen
+	p.nots++
+	n := parse()
+	p.nots--
+	p.checkNegated(before)
+	return not(n)
 }
+
+func (p *parser) negated() bool { return p.nots%2 == 1 }
 
 func (p *parser) atCall() bool {
 	return p.token.kind == word && nextToken(p.source, p.token.at+len(p.token.text)).text == "("
@@ -172,7 +175,7 @@ func (p *parser) test() node {
 		case p.accept("like"):
 			return p.like(left.operand, p.literal())
 		case p.accept("is"):
-			n := isNull(left.operand)
+			n := p.isNull(left.operand)
 			if p.accept("not") {
 				n = not(n)
 			}
@@ -195,6 +198,7 @@ func (p *parser) test() node {
 	if right.mayBeMissing() && left.literal.kind != last.literal.kind {
 		p.refuse("the ends of a range over %q differ in type", right.field.Name)
 	}
+	right.inRange = true
 	return allOf([]node{p.compare(left, op, right), p.compare(right, secondOp, last)})
 }
 
@@ -209,6 +213,7 @@ func (p *parser) comparison() string {
 type term struct {
 	operand
 	length  bool
+	inRange bool
 	literal value
 }
 
@@ -249,13 +254,16 @@ func (p *parser) operand() operand {
 		o.path = append(o.path, p.step(o))
 		p.expect("]")
 	}
+	if o.field.Nullable {
+		p.seen.nullables++
+	}
 	o.column = p.use(o.field)
 	return o
 }
 
 func (p *parser) step(o operand) string {
 	t := p.token
-	digits := t.kind == number && strings.Trim(t.text, "0123456789") == ""
+	digits := t.kind == number && skipDigits(t.text) == ""
 	index := digits && len(t.text) < 10 && (t.text == "0" || t.text[0] != '0')
 	key := t.kind == quoted && len(t.text) > 2 && !strings.ContainsAny(t.text[1:len(t.text)-1], `\"'[]`)
 	switch {

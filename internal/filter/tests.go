@@ -1,14 +1,13 @@
 package filter
 
 import (
-	"regexp"
+	"math"
 	"slices"
-	"strings"
 
-	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/tidwall/gjson"
 
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
@@ -16,19 +15,27 @@ import (
 
 func (o operand) mayBeMissing() bool { return o.isJSON() || len(o.path) > 0 }
 
+func (o operand) isElement() bool { return o.field.Type == schema.Array && len(o.path) > 0 }
+
 // typeOf is the type of a column or of an array's element.
 func (o operand) typeOf() schema.Type {
-	if o.field.Type == schema.Array && len(o.path) > 0 {
+	if o.isElement() {
 		return o.field.ElementType
 	}
 	return o.field.Type
 }
 
-func (p *parser) checkNegation(o operand, negated bool) {
-	if negated && o.mayBeMissing() && !p.MissingIsFalse {
-		p.refuse("it negates a test of a path or index in %q, "+
-			"whose result for a missing value differs between Milvus releases", o.field.Name)
+func (p *parser) isNull(o operand) node {
+	if o.field.Nullable {
+		p.seen.nullTests++
 	}
+	if !o.isJSON() || len(o.path) == 0 {
+		return isNull(o, false)
+	}
+	const what = "a null test of a JSON path"
+	p.seen.pathNullTests++
+	p.avoid(release.EarlyNullTestsOfPaths, what)
+	return p.byRelease(release.EmptyJSONIsNull, what, func(emptyToo bool) node { return isNull(o, emptyToo) })
 }
 
 // cast gives a literal the type that Milvus compares it in.
@@ -38,7 +45,10 @@ func (p *parser) cast(o operand, t schema.Type, v value) value {
 	case want == float && v.isNumber():
 		// A Float column rounds the literal. The elements of an array are widened instead.
 		if v = (value{kind: float, float: v.number()}); o.field.Type == schema.Float {
-			v.float = float64(float32(v.float))
+			v = v.rounded()
+		}
+		if o.isElement() && t == schema.Float && !v.fitsFloat() {
+			p.avoid(release.RoundsForFloatArrays, floatElements)
 		}
 	case want != v.kind:
 		p.refuse("it compares %q, which holds %s values, with another type", o.field.Name, t)
@@ -52,20 +62,42 @@ func (p *parser) compare(left term, op string, right term) node {
 	if !left.isOperand() {
 		left, op, right = right, mirrored[op], left
 	}
-	orders := comparisons[op]
 	switch {
 	case !left.isOperand():
 		p.refuse("it compares two constants")
 	case right.isOperand():
 		return p.compareColumns(left, op, right)
 	case left.length:
-		return p.compareLength(left.operand, orders, right.literal)
+		return p.compareLength(left.operand, comparisons[op], right.literal)
 	case right.literal.kind == boolean && op != "==" && op != "!=":
 		p.refuse("it orders booleans")
 	}
 	o := left.operand
-	p.checkNegation(o, p.negated || op == "!=" && o.isJSON())
+	p.checkMissing(o, p.negated() || op == "!=" && o.isJSON())
 	literal := p.cast(o, o.typeOf(), right.literal)
+	if op == "==" || op == "!=" {
+		p.noteEquality(o, op == "!=")
+	}
+	if o.typeOf() != schema.Float || literal.fitsFloat() || left.inRange {
+		return compareWith(o, op, literal)
+	}
+	return p.byRelease(release.RoundsForFloatArrays, floatElements, func(rounds bool) node {
+		if rounds {
+			return compareWith(o, op, literal.rounded())
+		}
+		return compareWith(o, op, literal)
+	})
+}
+
+const floatElements = "a Float array and a number such as 0.1"
+
+func compareWith(o operand, op string, literal value) node {
+	// In JSON an integer may meet a float. Where floats skip integers, "==" then rounds and a list does not.
+	mayRound := o.isJSON() && math.Abs(literal.number()) >= 1<<53
+	if op == "==" && !mayRound {
+		return &oneOf{operand: o, values: []value{literal}}
+	}
+	orders := comparisons[op]
 	return each(o, func(v value) bool {
 		if order, ok := compare(v, literal); ok {
 			return orders[order+1]
@@ -78,14 +110,14 @@ func (p *parser) compareLength(o operand, orders [3]bool, literal value) node {
 	if o.typeOf() != schema.Array || literal.kind != integer {
 		p.refuse("it uses array_length other than to compare an Array column's length with an integer")
 	}
-	return func(columns []arrow.Array, results []truth) {
-		lists := columns[o.column].(*array.List)
+	return nodeFunc(func(b *batch, results []truth) {
+		lists := b.columns[o.column].(*array.List)
 		each(o, func(v value) bool {
 			start, end := lists.ValueOffsets(int(v.integer))
 			order, _ := compare(value{kind: integer, integer: end - start}, literal)
 			return orders[order+1]
-		})(columns, results)
-	}
+		}).evaluate(b, results)
+	})
 }
 
 func (p *parser) compareColumns(left term, op string, right term) node {
@@ -102,8 +134,8 @@ func (p *parser) compareColumns(left term, op string, right term) node {
 		return v
 	}
 	orders := comparisons[op]
-	return func(columns []arrow.Array, results []truth) {
-		getLeft, getRight := left.bind(columns), right.bind(columns)
+	return nodeFunc(func(b *batch, results []truth) {
+		getLeft, getRight := left.bind(b.columns), right.bind(b.columns)
 		for row := range results {
 			x, y := getLeft(row), getRight(row)
 			if order, ok := compare(round(x), round(y)); ok {
@@ -112,7 +144,7 @@ func (p *parser) compareColumns(left term, op string, right term) node {
 				results[row] = unknown
 			}
 		}
-	}
+	})
 }
 
 func (p *parser) castAll(o operand, t schema.Type, values []value) []value {
@@ -125,42 +157,18 @@ func (p *parser) castAll(o operand, t schema.Type, values []value) []value {
 }
 
 func (p *parser) in(o operand, values []value) node {
-	p.checkNegation(o, p.negated)
+	p.checkMissing(o, p.negated())
 	if kindOf(o.typeOf()) == other && !o.isJSON() {
 		p.refuse("it uses \"in\" on %q, a %s", o.field.Name, o.field.Type)
 	}
-	return each(o, newValueSet(p.castAll(o, o.typeOf(), values)).has)
-}
-
-func (p *parser) like(o operand, pattern value) node {
-	p.checkNegation(o, p.negated)
-	if p.cast(o, o.typeOf(), pattern).kind != text || strings.Contains(pattern.text, `\`) {
-		p.refuse("its pattern for \"like\" is no string, or has a backslash, which Milvus releases read differently")
-	}
-	wildcards := "%_"
-	if p.UnderscoreIsText {
-		wildcards = "%"
-	}
-	if prefix := strings.TrimRight(pattern.text, "%"); !strings.ContainsAny(prefix, wildcards) {
-		open := prefix != pattern.text
-		return each(o, func(v value) bool {
-			return v.kind == text && strings.HasPrefix(v.text, prefix) && (open || v.text == prefix)
-		})
-	}
-	expression := strings.ReplaceAll(regexp.QuoteMeta(pattern.text), "%", ".*")
-	if !p.UnderscoreIsText {
-		expression = strings.ReplaceAll(expression, "_", ".")
-	}
-	matcher, err := regexp.Compile("(?s)^" + expression + "$")
-	if err != nil {
-		p.refuse("its pattern for \"like\" is not valid text")
-	}
-	return each(o, func(v value) bool { return v.kind == text && matcher.MatchString(v.text) })
+	p.noteEquality(o, false)
+	p.checkList(o, values)
+	return &oneOf{operand: o, values: p.castAll(o, o.typeOf(), values)}
 }
 
 // contains tests whether an array holds all of the values, or any.
 func (p *parser) contains(o operand, values []value, all bool) node {
-	p.checkNegation(o, p.negated)
+	p.checkMissing(o, p.negated())
 	elementType := schema.JSON
 	if !o.isJSON() {
 		elementType = o.field.ElementType
@@ -168,27 +176,58 @@ func (p *parser) contains(o operand, values []value, all bool) node {
 	if !o.isJSON() && o.typeOf() != schema.Array || len(values) == 0 {
 		p.refuse("it looks for nothing, or in %q, which is no array", o.field.Name)
 	}
+	if kindOf(elementType) == float && slices.ContainsFunc(values, value.isInteger) {
+		p.avoid(release.ContainsTruncates, "an integer sought in an array of floats")
+	}
 	values = p.castAll(o, elementType, values)
+	s := search{in: o, values: values, all: all}
+	switch inexact := func(v value) bool { return !v.fitsFloat() }; {
+	case o.isJSON() && values[0].isInteger():
+		return p.byRelease(release.IntegerFindsWholeFloat, "whether 1 is found in [1.0]", func(found bool) node {
+			s.skipsFloats = !found
+			return s.test()
+		})
+	case elementType == schema.Float && slices.ContainsFunc(values, inexact):
+		return p.byRelease(release.RoundsForFloatArrays, floatElements, func(rounds bool) node {
+			s.rounds = rounds
+			return s.test()
+		})
+	}
+	return s.test()
+}
+
+// search looks for values in an array.
+type search struct {
+	in          operand
+	values      []value
+	all         bool // and not just any
+	rounds      bool // the values, to Float
+	skipsFloats bool
+}
+
+func (s search) test() node {
+	values := slices.Clone(s.values)
+	if s.rounds {
+		for i, v := range values {
+			values[i] = v.rounded()
+		}
+	}
 	wanted := newValueSet(values)
-	return func(columns []arrow.Array, results []truth) {
+	unwanted := func(e value) bool { return !wanted.has(e) || s.skipsFloats && e.kind == float }
+	return nodeFunc(func(b *batch, results []truth) {
 		elementsOf := jsonElements
-		if lists, ok := columns[o.column].(*array.List); ok {
+		if lists, ok := b.columns[s.in.column].(*array.List); ok {
 			elementsOf = listElements(lists)
 		}
-		var elements []value
-		each(o, func(v value) bool {
-			elements = elementsOf(elements[:0], v)
-			// In JSON an integer is found only as an integer, while 1.0 finds 1.
-			elements = slices.DeleteFunc(elements, func(e value) bool {
-				floatForInteger := e.kind == float && values[0].kind == integer
-				return !wanted.has(e) || floatForInteger
-			})
-			if !all || len(elements) < len(wanted) {
-				return !all && len(elements) > 0
+		var found []value
+		each(s.in, func(v value) bool {
+			found = slices.DeleteFunc(elementsOf(found[:0], v), unwanted)
+			if !s.all {
+				return len(found) > 0
 			}
-			return len(newValueSet(elements)) == len(wanted)
-		})(columns, results)
-	}
+			return len(found) >= len(wanted) && len(newValueSet(found)) == len(wanted)
+		}).evaluate(b, results)
+	})
 }
 
 func jsonElements(elements []value, v value) []value {

@@ -23,8 +23,9 @@ const (
 	integer
 	float
 	text
-	jsonArray // in text
-	list      // of an Array column: its row number is in integer
+	jsonArray  // in text
+	jsonObject // in text
+	list       // of an Array column: its row number is in integer
 	other
 )
 
@@ -44,6 +45,26 @@ func boolValue(b bool) value {
 }
 
 func (v value) isNumber() bool { return v.kind == integer || v.kind == float }
+
+func (v value) isInteger() bool { return v.kind == integer }
+
+// rounded is the nearest Float to a float.
+func (v value) rounded() value { return value{kind: float, float: float64(float32(v.float))} }
+
+func (v value) fitsFloat() bool { return v == v.rounded() }
+
+// isEmptyJSON reports whether an array or object holds no value but null, at any depth.
+func (v value) isEmptyJSON() bool {
+	if v.kind != jsonArray && v.kind != jsonObject {
+		return false
+	}
+	empty := true
+	gjson.Parse(v.text).ForEach(func(_, member gjson.Result) bool {
+		empty = member.Type == gjson.Null || fromJSON(member).isEmptyJSON()
+		return empty
+	})
+	return empty
+}
 
 func (v value) number() float64 {
 	if v.kind == integer {
@@ -203,7 +224,7 @@ func fromJSON(r gjson.Result) value {
 	case r.IsArray():
 		return value{kind: jsonArray, text: r.Raw}
 	}
-	return value{kind: other}
+	return value{kind: jsonObject, text: r.Raw}
 }
 
 // kindOf is what a scalar type's cells are, or other.

@@ -53,12 +53,12 @@ func (f *Filter) columnPredicate(p *protocol.Predicate) (node, error) {
 	if err != nil {
 		return nil, err
 	}
-	orders, isComparison := comparisons[milvusOperator(p.Op)]
+	orders, isComparison := comparisons[milvusOperators[p.Op]]
 	switch test := textTests[p.Op]; {
 	case p.Op == "is_null" && len(values) == 0:
-		return isNull(o), nil
-	case p.Op == "in":
-		return each(o, newValueSet(values).has), nil
+		return isNull(o, false), nil
+	case p.Op == "in", p.Op == "=" && len(values) == 1:
+		return &oneOf{operand: o, values: values}, nil
 	case len(values) == 1 && test != nil && values[0].kind == text:
 		return each(o, func(v value) bool { return test(v.text, values[0].text) }), nil
 	case len(values) == 1 && isComparison:
@@ -74,9 +74,7 @@ func (f *Filter) columnPredicate(p *protocol.Predicate) (node, error) {
 		p.Op, len(values), p.Column)
 }
 
-func milvusOperator(op string) string {
-	return map[string]string{"=": "==", "<": "<", "<=": "<=", ">": ">", ">=": ">="}[op]
-}
+var milvusOperators = map[string]string{"=": "==", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 
 func literalsOf(field *schema.Field, raw []any) ([]value, error) {
 	want := kindOf(field.Type)
@@ -111,24 +109,39 @@ func literalsOf(field *schema.Field, raw []any) ([]value, error) {
 
 func needsEscape(r rune) bool { return r < ' ' || r > '~' || r == '\\' || r == '"' }
 
+// Every page's query repeats the narrowing, so it stays small. What is left out only lets more rows through.
+const (
+	maxNarrowingParts = 64
+	maxNarrowingBytes = 2 << 20
+)
+
 // Narrow returns a Milvus expression that every row which passes a valid predicate also passes, or "".
 // It covers only what all Milvus servers agree on, and spares the query path from fetching the other rows.
 func Narrow(c *schema.Collection, p *protocol.Predicate) string {
-	if p == nil {
-		return ""
-	}
-	if p.Op == "and" {
-		var parts []string
-		for _, arg := range p.Args {
-			if part := Narrow(c, arg); part != "" {
-				parts = append(parts, part)
+	var parts []string
+	size := 0
+	var add func(p *protocol.Predicate)
+	add = func(p *protocol.Predicate) {
+		switch {
+		case p == nil || len(parts) == maxNarrowingParts:
+		case p.Op == "and":
+			for _, arg := range p.Args {
+				add(arg)
+			}
+		default:
+			if part := narrowTest(c, p); part != "" && size+len(part) <= maxNarrowingBytes {
+				parts, size = append(parts, part), size+len(part)
 			}
 		}
-		return strings.Join(parts, " and ")
 	}
+	add(p)
+	return strings.Join(parts, " and ")
+}
+
+func narrowTest(c *schema.Collection, p *protocol.Predicate) string {
 	field := c.Field(p.Column)
 	keyLike := field != nil && (field.Type == schema.Int64 || field.Type == schema.VarChar)
-	if !keyLike || keywords[strings.ToLower(field.Name)] {
+	if !keyLike || reserved(field.Name) {
 		return ""
 	}
 	values, _ := literalsOf(field, p.Values)
@@ -141,7 +154,7 @@ func Narrow(c *schema.Collection, p *protocol.Predicate) string {
 			literals[i] = `"` + v.text + `"`
 		}
 	}
-	switch op := milvusOperator(p.Op); {
+	switch op := milvusOperators[p.Op]; {
 	case len(literals) > 0 && p.Op == "in":
 		return field.Name + " in [" + strings.Join(literals, ", ") + "]"
 	case len(literals) == 1 && op != "":

@@ -144,6 +144,89 @@ var (
 		source:  "2.5 internal/core/src/exec/expression/UnaryExpr.cpp UnaryRangeJSONCompare",
 		unknown: assumeNo("such a negation is then left to Milvus"),
 	})
+	// UnderscoreIsByte: in a pattern of "like", "_" stands for one byte. Later, for one character.
+	UnderscoreIsByte = row(Behaviour{
+		in:      "2.4 to 2.6",
+		source:  "2.6 internal/core/src/common/RegexQuery.h boost::regex_match",
+		unknown: leaveToMilvus,
+	})
+	// LastUnderscoreIsOpen: where a pattern's wildcards are all at its end, "_" stands for any text, as "%" does.
+	LastUnderscoreIsOpen = row(Behaviour{
+		in:      "2.4.0 to 2.5.9",
+		source:  "2.4 internal/parser/planparserv2/pattern_match.go findLastNotOfWildcards",
+		unknown: leaveToMilvus,
+	})
+	// EmptyJSONIsNull: a JSON path is null if it leads to [], {}, or anything else that holds no value but null.
+	EmptyJSONIsNull = row(Behaviour{
+		in:      "from 2.6.2",
+		source:  "2.6 internal/core/src/common/Json.h isObjectEmpty",
+		unknown: leaveToMilvus,
+	})
+	// IntegerFindsWholeFloat: json_contains finds 1.0 when it looks for 1.
+	IntegerFindsWholeFloat = row(Behaviour{
+		in:      "from 2.6.4",
+		source:  "2.6 internal/core/src/exec/expression/JsonContainsExpr.cpp std::floor(double_val.value())",
+		unknown: leaveToMilvus,
+	})
+	// RoundsForFloatArrays: array_contains and a comparison round their literal for an array of Float. Before, the
+	// elements are widened, so that none is 0.1. "in" and ranges still widen, and Milvus turns one form into another.
+	RoundsForFloatArrays = row(Behaviour{
+		in:      "from 2.6.20",
+		source:  "2.6 internal/core/src/exec/expression/JsonContainsExpr.cpp ExecArrayContains<float>",
+		unknown: leaveToMilvus,
+	})
+)
+
+// leaveToMilvus is the reading of a row that changes which rows a filter keeps.
+var leaveToMilvus = neitherIsSafe("a filter that it bears on is left to Milvus")
+
+// Where a filter's result is an accident of how Milvus runs it. Storage imitates none of these.
+var (
+	// ContainsTruncates: array_contains with an integer cuts the fractions off an array's floats, so 1 finds 1.5.
+	ContainsTruncates = row(Behaviour{
+		in:      "up to 2.5",
+		source:  "2.5 internal/core/src/exec/expression/JsonContainsExpr.cpp expr_->vals_[0].val_case()",
+		unknown: leaveToMilvus,
+	})
+	// EarlyNullTestsOfPaths: "is null" of a JSON path tests the whole column, or misses a null in it.
+	EarlyNullTestsOfPaths = row(Behaviour{
+		in:      "2.5.4 to 2.5.9",
+		source:  "2.5 internal/core/src/common/Json.h !res.is_null()",
+		unknown: leaveToMilvus,
+	})
+	// NullTestsUpsetNot: "not" of a null test drops the null rows, and after a null test of a JSON path, any "not"
+	// keeps them.
+	NullTestsUpsetNot = row(Behaviour{
+		in:      "2.5.4 to 2.6.10",
+		source:  "2.5 internal/core/src/exec/expression/ExistsExpr.cpp set_apply_valid_data_after_flip(false)",
+		unknown: leaveToMilvus,
+	})
+	// JoinsLoseNulls: "and" and "or" know only the nulls of the part that runs first, which shows under "not". From
+	// 2.6.11 they know all, but skip the other parts where a batch's first is nowhere true.
+	JoinsLoseNulls = row(Behaviour{
+		in:      "2.5.0 to 2.6.19",
+		source:  "2.5 internal/core/src/exec/expression/ConjunctExpr.h inplace_or_with_count",
+		unknown: leaveToMilvus,
+	})
+	// EmptyListIgnoresNulls: "not in []" of a JSON path or an array index keeps the rows whose column is null.
+	EmptyListIgnoresNulls = row(Behaviour{
+		in:      "from 2.5",
+		source:  "2.6 internal/core/src/exec/expression/TermExpr.cpp arg_set_->Empty()",
+		unknown: leaveToMilvus,
+	})
+	// RewritesForgetNulls: "a in [1, 2] or a != 1" becomes true, and "b not in [true, false]" becomes "b is null".
+	RewritesForgetNulls = row(Behaviour{
+		in:      "2.6.8 to 2.6.18",
+		source:  "2.6 internal/parser/planparserv2/rewriter/util.go hasNullableFieldSemantics",
+		unknown: leaveToMilvus,
+	})
+	// RewritesForgetShortArrays: "!=" and "not in" are turned into each other, though they differ on an index past an
+	// array's end, and "a[0] in [true, false]" becomes true.
+	RewritesForgetShortArrays = row(Behaviour{
+		in:      "2.6.0 to 2.6.19",
+		source:  "2.6 internal/parser/planparserv2/rewriter/util.go hasMissingPathSemantics",
+		unknown: leaveToMilvus,
+	})
 )
 
 // tryIt is the reading of a feature that a schema asks for outright.

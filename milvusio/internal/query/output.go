@@ -2,6 +2,7 @@ package query
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -30,12 +31,15 @@ type output struct {
 }
 
 func (q Query) newOutput() (o *output, err error) {
+	if err := filter.CheckForMilvus(q.Read.Filter); err != nil {
+		return nil, err
+	}
 	o = &output{collection: q.Collection, raw: q.Read.RawVectors}
 	if o.columns, err = q.Collection.Columns(q.Read.Columns); err != nil {
 		return nil, err
 	}
 	o.schema = q.Collection.ArrowSchema(o.columns, o.raw)
-	if o.where, err = filter.Compile(q.Collection, "", filter.Dialect{}, q.Read.Where); err != nil {
+	if o.where, err = filter.CompileWhere(q.Collection, q.Read.Where); err != nil {
 		return nil, err
 	}
 	needed := append([]*schema.Field{q.Collection.Key()}, o.columns...)
@@ -68,7 +72,9 @@ type page struct {
 }
 
 // record converts the rows of a reply that pass the predicate. It is nil if none does; if not, the caller releases it.
-func (o *output) record(alloc memory.Allocator, data []*schemapb.FieldData, rows int) (arrow.Record, error) {
+func (o *output) record(
+	ctx context.Context, alloc memory.Allocator, data []*schemapb.FieldData, rows int,
+) (arrow.Record, error) {
 	p, kept := page{data: data, rows: rows, runs: []column.Run{{Len: rows}}}, rows
 	if o.where != nil && rows > 0 {
 		deciding, err := o.arrays(alloc, p, o.where.Columns(), false)
@@ -76,8 +82,11 @@ func (o *output) record(alloc memory.Allocator, data []*schemapb.FieldData, rows
 			return nil, err
 		}
 		keep := slices.Repeat([]bool{true}, rows)
-		o.where.Apply(deciding, keep)
+		err = o.where.Choose(ctx, deciding, keep)
 		pool.ReleaseAll(deciding)
+		if err != nil {
+			return nil, err
+		}
 		p.runs, kept = runsOf(keep)
 	}
 	if kept == 0 {

@@ -63,7 +63,8 @@ func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 		if err != nil {
 			return nil, err
 		}
-		if record, err := p.output.record(p.alloc, reply.GetFieldsData(), len(keys)); record != nil || err != nil {
+		record, err := p.output.record(ctx, p.alloc, reply.GetFieldsData(), len(keys))
+		if record != nil || err != nil {
 			return record, err
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 
 	"milvusflight/internal/fault"
-	"milvusflight/internal/filter"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/schema"
 )
@@ -30,9 +29,6 @@ type Plan struct {
 
 // Plan checks the query against Milvus, and cuts it into ranges of about equal rows.
 func (q Query) Plan(ctx context.Context) (*Plan, error) {
-	if size := len(q.Read.Filter); size > filter.MaxBytes {
-		return nil, fault.Exhausted.Errorf("the filter has %d bytes, and the limit is %d", size, filter.MaxBytes)
-	}
 	output, err := q.newOutput()
 	if err != nil {
 		return nil, err

@@ -53,7 +53,10 @@ func (r *Reader) check(ctx context.Context, task Task) error {
 	if _, err := coll.Columns(read.Columns); err != nil {
 		return err
 	}
-	if _, err := filter.Compile(coll, "", filter.Dialect{}, read.Where); err != nil {
+	if err := filter.Check(read.Filter); err != nil {
+		return err
+	}
+	if _, err := filter.CompileWhere(coll, read.Where); err != nil {
 		return err
 	}
 	if read.Partitions == nil {

@@ -57,7 +57,7 @@ func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	scan, err := task.scan()
+	scan, err := task.scan(ctx)
 	if err != nil {
 		return nil, err
 	}

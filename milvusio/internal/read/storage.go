@@ -36,7 +36,7 @@ func (r *Reader) planStorage(ctx context.Context, task Task) (*Plan, error) {
 		return nil, err
 	}
 	task.Milvus = milvus.String()
-	request, err := r.requestOf(task, root)
+	request, err := r.requestOf(ctx, task, root)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +62,7 @@ func (r *Reader) planBackup(ctx context.Context, task Task) (*Plan, error) {
 		return nil, err
 	}
 	task.Collection, task.Milvus = backup.Collection, backup.MilvusVersion
-	request, err := r.requestOf(task, root)
+	request, err := r.requestOf(ctx, task, root)
 	if err != nil {
 		return nil, err
 	}
@@ -73,8 +73,8 @@ func (r *Reader) planBackup(ctx context.Context, task Task) (*Plan, error) {
 	return cut(task, request.Scan, found, root), nil
 }
 
-func (r *Reader) requestOf(task Task, root store.Reader) (segments.Request, error) {
-	scan, err := task.scan()
+func (r *Reader) requestOf(ctx context.Context, task Task, root store.Reader) (segments.Request, error) {
+	scan, err := task.scan(ctx)
 	return segments.Request{
 		Collection: task.Collection,
 		Read:       task.Read,

@@ -1,6 +1,8 @@
 package read
 
 import (
+	"context"
+
 	"milvusflight/binlog"
 	"milvusflight/internal/filter"
 	"milvusflight/internal/protocol"
@@ -22,7 +24,7 @@ type Task struct {
 }
 
 // scan is the task as the storage path takes it.
-func (t *Task) scan() (*binlog.Scan, error) {
+func (t *Task) scan(ctx context.Context) (*binlog.Scan, error) {
 	columns, err := t.Collection.Columns(t.Read.Columns)
 	if err != nil {
 		return nil, err
@@ -31,21 +33,15 @@ func (t *Task) scan() (*binlog.Scan, error) {
 		ID: t.ID, Key: t.Collection.Key(), Snapshot: t.Snapshot, Expired: t.Expired,
 		Columns: columns, Raw: t.Read.RawVectors, Schema: t.Collection.ArrowSchema(columns, t.Read.RawVectors),
 	}
-	compiled, err := filter.Compile(t.Collection, t.Read.Filter, t.dialect(), t.Read.Where)
+	compiled, err := filter.Compile(ctx, t.Collection, t.Read.Filter, t.dialect(), t.Read.Where)
 	if compiled != nil {
-		scan.Filter = compiled
+		scan.Chooser = compiled
 	}
 	return scan, err
 }
 
 func (t *Task) dialect() filter.Dialect {
-	milvus := release.Parse(t.Milvus)
-	// A backup that names no release has no Milvus to differ from, nor one to leave a filter to.
-	ownMeaning := t.Read.Backup != "" && !milvus.Named()
-	return filter.Dialect{
-		UnderscoreIsText: !milvus.Has(release.UnderscoreWildcard),
-		MissingIsFalse:   milvus.Has(release.MissingPathIsFalse) || ownMeaning,
-	}
+	return filter.Dialect{Milvus: release.Parse(t.Milvus), Backup: t.Read.Backup != ""}
 }
 
 // query is the task as the query path takes it.
