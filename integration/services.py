@@ -87,9 +87,11 @@ class Milvus:
         self.folder = folder
         # The wheel's template lacks most of these keys, but Milvus also reads them from its environment.
         self.variables = {key.upper().replace(".", "_"): str(value) for key, value in timers.items()}
-        self.port = free_port()
+        # Both ports lie below those that the system hands out, so no other test takes one while Milvus is down.
+        self.port = 29530
         self.settings = {
             **{f"{component}.ip": "127.0.0.1" for component in COMPONENTS},
+            "root_coord_port": 29531,
             "log.level": "warn",
             "log.stdout": "false",
             **settings,
@@ -113,6 +115,7 @@ class Milvus:
         self.server.config.try_bind_port = _bind_reusing
         with mock.patch.dict(os.environ, self.variables):
             self.server.start()
+        self.port = self.server.listen_port  # the wheel takes the next one that is free
         try:
             self._revoke_dead_leases()
             self.server.wait_started(timeout=PATIENCE * 1000)
