@@ -136,3 +136,25 @@ func TestQueryPathGivesTheNewerTypes(t *testing.T) {
 		t.Fatal("the fallback gave no warning")
 	}
 }
+
+// Every page ends on one of these keys, and names it in the next query.
+func TestKeysWithRareCharactersArePagedAndDeleted(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3, harness.Lite3, harness.Lite2)
+	rare := "\u00a0𠮷田😀\t\u200b\uffff"
+	if env.Profile != harness.Lite2 { // which misreads escapes, and cannot delete a key with a '
+		rare += "\"\\\n\r'"
+	}
+	fields := []*schema.Field{textKey(), floatVector(2)}
+	server, c := env.Server(t), env.Reserve(t).Create(fields...)
+	rows := randomRows(seeded(45), fields, 0, 200)
+	for i, row := range rows {
+		row["id"] = fmt.Sprint(rare, i)
+	}
+	c.Insert("", rows)
+	c.Load()
+	harness.SameRows(t, server.Rows(c.Name, fromQuery), rows, "id")
+	mustWrite(t, server, c, client.WriteOptions{Mode: "delete"}, harness.Record(fields, rows[:50]))
+	harness.SameRows(t, c.Query(""), rows[50:], "id")
+	harness.SameRows(t, server.Rows(c.Name, fromQuery), rows[50:], "id")
+}

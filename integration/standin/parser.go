@@ -24,6 +24,9 @@ type parser struct {
 }
 
 func (c *Collection) parse(expression string) (condition, error) {
+	if c.milvus.Release.Has(cutsHanTo16Bits) {
+		expression = cutHan(expression)
+	}
 	p := &parser{collection: c, tokens: tokenPattern.FindAllString(expression, -1)}
 	parsed := p.disjunction()
 	if len(p.tokens) > 0 {
@@ -33,6 +36,23 @@ func (c *Collection) parse(expression string) (condition, error) {
 		return nil, InvalidParameter.Errorf("cannot parse expression: %.200s, error: %v", expression, p.err)
 	}
 	return parsed, nil
+}
+
+var (
+	escapePattern = regexp.MustCompile(`(?s)\\.`)
+	hanPattern    = regexp.MustCompile(`\p{Han}`)
+)
+
+// cutHan gives each Han character an escape of four digits, unless the expression has an escape of a rarer kind.
+func cutHan(expression string) string {
+	for _, escape := range escapePattern.FindAllString(expression, -1) {
+		if !strings.Contains(`\ntrf"'`, escape[1:]) {
+			return expression
+		}
+	}
+	return hanPattern.ReplaceAllStringFunc(expression, func(han string) string {
+		return fmt.Sprintf(`\u%04x`, uint16([]rune(han)[0]))
+	})
 }
 
 func (p *parser) fail(format string, args ...any) {

@@ -98,6 +98,26 @@ func (s service) HasPartition(ctx context.Context, r *milvuspb.HasPartitionReque
 	return &milvuspb.BoolResponse{Value: exists}, nil
 }
 
+// GetPartitionStatistics counts what the data coordinator knows of, which lacks the rows of growing segments.
+func (s service) GetPartitionStatistics(
+	ctx context.Context,
+	r *milvuspb.GetPartitionStatisticsRequest,
+) (*milvuspb.GetPartitionStatisticsResponse, error) {
+	c, err := s.collection(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	id, err := c.partition(r.GetPartitionName())
+	var rows int64
+	for _, segment := range c.Segments {
+		if segment.PartitionID == id && segment.State == commonpb.SegmentState_Flushed {
+			rows += segment.NumRows
+		}
+	}
+	count := &commonpb.KeyValuePair{Key: "row_count", Value: fmt.Sprint(rows)}
+	return &milvuspb.GetPartitionStatisticsResponse{Stats: []*commonpb.KeyValuePair{count}}, err
+}
+
 func (s service) ShowPartitions(
 	ctx context.Context,
 	r *milvuspb.ShowPartitionsRequest,

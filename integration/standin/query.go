@@ -44,6 +44,9 @@ func (s service) Query(ctx context.Context, r *milvuspb.QueryRequest) (*milvuspb
 	if s.Release.Has(LosesLargestKey) {
 		rows = slices.DeleteFunc(rows, func(row storedRow) bool { return row.key == int64(math.MaxInt64) })
 	}
+	if q.iterator && s.Release.Has(stopsWhenDrained) {
+		rows = c.untilDrained(rows)
+	}
 	rows = q.page(rows)
 	reply.OutputFields = q.outputs
 	reply.FieldsData = each(q.outputs, func(name string) *schemapb.FieldData { return c.column(name, rows) })
@@ -104,6 +107,31 @@ func (c *Collection) outputs(asked []string) ([]string, error) {
 	}
 	slices.Sort(names)
 	return slices.Compact(names), nil
+}
+
+// untilDrained ends a merge at the last match of a growing segment that holds any higher key. Such a segment says that
+// it has more (core/src/segcore/InsertRecord.h, find_first_by_index), so the merge cannot go on without it.
+func (c *Collection) untilDrained(matches []storedRow) []storedRow {
+	type identity struct {
+		key       any
+		timestamp uint64
+	}
+	matched := map[identity]bool{}
+	for _, row := range matches {
+		matched[identity{row.key, row.timestamp}] = true
+	}
+	byKey := func(a, b storedRow) int { return order(a.key, b.key) }
+	for _, s := range c.segmentsThat((*Segment).isGrowing) {
+		unmatched := func(row storedRow) bool { return !matched[identity{row.key, row.timestamp}] }
+		own := slices.DeleteFunc(slices.Clone(s.rows), unmatched)
+		if len(own) == 0 {
+			continue
+		}
+		if last := slices.MaxFunc(own, byKey); byKey(last, slices.MaxFunc(s.rows, byKey)) < 0 {
+			matches = slices.DeleteFunc(matches, func(row storedRow) bool { return byKey(row, last) > 0 })
+		}
+	}
+	return matches
 }
 
 // page keeps the newest row of each key, in the order of the keys (querynodev2/segments/result.go).

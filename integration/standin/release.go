@@ -25,6 +25,8 @@ type Behaviour struct{ first, end Release }
 func since(major, minor, patch int) Behaviour  { return Behaviour{first: Release{major, minor, patch}} }
 func before(major, minor, patch int) Behaviour { return Behaviour{end: Release{major, minor, patch}} }
 
+func between(from, to Behaviour) Behaviour { return Behaviour{from.first, to.end} }
+
 // Has reports whether the release behaves so.
 func (r Release) Has(b Behaviour) bool {
 	begun := slices.Compare(r[:], b.first[:]) >= 0
@@ -70,9 +72,11 @@ var (
 
 // Query.
 var (
-	QueriesAtAFixedTime = since(2, 5, 0)  // proxy/task_query.go, SessionTs and MvccTimestamp
-	queryAppliesTTL     = since(2, 5, 13) // proxy/task_query.go, CollectionTtlTimestamps
-	LosesLargestKey     = before(2, 6, 8) // pkg/util/typeutil/schema.go, SelectMinPK
+	QueriesAtAFixedTime = since(2, 5, 0)                           // proxy/task_query.go, SessionTs and MvccTimestamp
+	stopsWhenDrained    = between(since(2, 5, 0), before(3, 0, 0)) // querynodev2/segments/result.go
+	cutsHanTo16Bits     = since(2, 4, 13)                          // parser/planparserv2/utils.go, convertHanToASCII
+	queryAppliesTTL     = since(2, 5, 13)                          // proxy/task_query.go, CollectionTtlTimestamps
+	LosesLargestKey     = before(2, 6, 8)                          // pkg/util/typeutil/schema.go, SelectMinPK
 )
 
 // Import.

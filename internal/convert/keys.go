@@ -2,10 +2,9 @@ package convert
 
 import (
 	"hash/maphash"
-	"math"
 	"slices"
-	"strconv"
 
+	"milvusflight/internal/literal"
 	"milvusflight/internal/schema"
 )
 
@@ -54,34 +53,15 @@ func (b *Batch) KeepLast() {
 }
 
 // KeyExpression returns the Milvus expression that matches the batch's keys.
-func (b *Batch) KeyExpression() string {
+func (b *Batch) KeyExpression(style literal.Style) string {
 	keys := b.columns[b.plan.key]
 	buf := []byte(keys.field.Name + " in [")
 	for i := range b.rows {
 		if buf = separate(buf); keys.field.Type == schema.Int64 {
-			// Milvus reads the sign apart from the digits, which then overflow.
-			if key := view[int64](keys.data)[i]; key == math.MinInt64 {
-				buf = append(strconv.AppendInt(buf, key+1, 10), "-1"...)
-			} else {
-				buf = strconv.AppendInt(buf, key, 10)
-			}
-			continue
+			buf = literal.AppendInt(buf, view[int64](keys.data)[i])
+		} else {
+			buf = style.AppendString(buf, string(keys.value(i)))
 		}
-		// Only these four need an escape, and every Milvus reads them alike.
-		buf = append(buf, '"')
-		for _, c := range keys.value(i) {
-			switch c {
-			case '"', '\\':
-				buf = append(buf, '\\', c)
-			case '\n':
-				buf = append(buf, `\n`...)
-			case '\r':
-				buf = append(buf, `\r`...)
-			default:
-				buf = append(buf, c)
-			}
-		}
-		buf = append(buf, '"')
 	}
 	return string(append(buf, ']'))
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"milvusflight/internal/fault"
+	"milvusflight/internal/literal"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
 )
@@ -151,7 +152,7 @@ func narrowTest(c *schema.Collection, p *protocol.Predicate) string {
 			return ""
 		}
 		if literals[i] = strconv.FormatInt(v.integer, 10); v.kind == text {
-			literals[i] = `"` + v.text + `"`
+			literals[i] = literal.Style{}.String(v.text)
 		}
 	}
 	switch op := milvusOperators[p.Op]; {

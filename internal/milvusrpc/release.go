@@ -14,10 +14,12 @@ import (
 // Release asks Milvus which release it is. It asks each time, since Milvus may be upgraded under a running server.
 func (c *Client) Release(ctx context.Context) (release.Release, error) {
 	reply, err := c.GetVersion(ctx, &milvuspb.GetVersionRequest{}, Patiently)
-	if err != nil && !fault.Is(err, fault.Unsupported) {
+	build := release.Parse(reply.GetVersion())
+	if fault.Is(err, fault.Denied) {
+		build = release.Parse("a release that it does not name")
+	} else if err != nil && !fault.Is(err, fault.Unsupported) {
 		return release.Release{}, err
 	}
-	build := release.Parse(reply.GetVersion())
 	if build.Named() {
 		return build, nil
 	}

@@ -14,6 +14,7 @@ import (
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/literal"
 )
 
 // Call is one of Milvus's calls that change rows.
@@ -44,9 +45,10 @@ type Config struct {
 	Allocator                       memory.Allocator
 	Database, Collection, Partition string
 	Call                            Call
-	AutoID                          bool // so an upsert cannot stand in for an insert
-	InsertReplaces                  bool // so an insert stands in for an upsert
-	MisreadsEscapes                 bool // so some keys cannot be deleted
+	AutoID                          bool          // so an upsert cannot stand in for an insert
+	InsertReplaces                  bool          // so an insert stands in for an upsert
+	MisreadsEscapes                 bool          // so some keys cannot be deleted
+	Style                           literal.Style // of a delete's keys
 	Patience                        Patience
 }
 
@@ -157,7 +159,7 @@ func (s *Sender) encode(r *request, b *convert.Batch) {
 		DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition,
 	}
 	if s.Call == Delete {
-		expression := b.KeyExpression()
+		expression := b.KeyExpression(s.Style)
 		if at := strings.IndexByte(expression, '\\'); at >= 0 && s.MisreadsEscapes {
 			s.stop(fault.Unsupported.Errorf(
 				"Milvus Lite 2.4 cannot delete a key with a line break, a double quote or a backslash, as at %.40s",

@@ -114,16 +114,30 @@ var (
 		source:  "2.5 internal/proxy/task_query.go SessionTs",
 		unknown: notAsked("the first reply tells"),
 	})
+	// EndsPagesEarly: an iterator's reply stops where any one segment's rows do, if that segment says that it has more.
+	// A growing segment says so whenever it holds a higher key, wanted or not. The reply is then right, but short.
+	EndsPagesEarly = row(Behaviour{
+		in:      "2.5 to 2.6",
+		source:  "2.6 internal/querynodev2/segments/result.go ShouldStopWhenDrained",
+		unknown: notAsked("every page goes on from the last key that came"),
+	})
+	// LoadedTooSoon: a partition that joins a loaded collection is called loaded, and queried, up to ten seconds before
+	// its flushed rows are served. Seen on 2.3.5.
+	LoadedTooSoon = row(Behaviour{
+		in: "up to 2.4", lite2: no, lite3: no,
+		source:  "2.3 internal/querycoordv2/observers/collection_observer.go targetObserver.Check",
+		unknown: assumeYes("waiting for a partition that gives none of its stored rows costs only time"),
+	})
 	// NewestOfRepeatedKeys: of a key that was inserted twice, Query gives the newer row. Before, it may be either.
 	NewestOfRepeatedKeys = row(Behaviour{
 		in:      "from 2.4",
 		source:  "2.4 internal/querynodev2/segments/result.go idTsMap",
 		unknown: notAsked("a comparison accepts any stored row of the key"),
 	})
-	// LosesLargestKey: the row with the key 2^63-1 is counted, and not returned. Seen on 2.3.5. Of the two merges that
-	// lose it, 2.6 mends one.
+	// LosesLargestKey: the row with the key 2^63-1 is counted, and not returned. Seen on 2.3.5. Later releases mend
+	// only one of the two merges that lose it.
 	LosesLargestKey = row(Behaviour{
-		in:      "from 2.3",
+		in:      "up to 2.6.7",
 		source:  "2.6 pkg/util/typeutil/schema.go SelectMinPKWithTimestamp",
 		unknown: notAsked("a read counts that key, and is refused if Query does not give it"),
 	})
@@ -328,6 +342,12 @@ var (
 		source:  "seen on Milvus Lite 3.2.2",
 		unknown: assumeNo("Milvus Lite 3 always names itself"),
 	})
+	// CutsWideHan: the parser cuts a Han character above U+FFFF to 16 bits, unless it is written as an escape.
+	CutsWideHan = row(Behaviour{
+		in: "from 2.4.13", lite2: no, lite3: no,
+		source:  "2.6 internal/parser/planparserv2/utils.go formatUnicode",
+		unknown: assumeYes("every release reads the escape"),
+	})
 	// MisreadsEscapes: a string with a backslash in an expression may stand for another string.
 	MisreadsEscapes = row(Behaviour{
 		in: "none", lite2: yes, lite3: no,
@@ -336,7 +356,7 @@ var (
 	})
 	// ListsAliases: ListAliases is offered. Before, only a collection's description has them.
 	ListsAliases = row(Behaviour{
-		in:      "from 2.4",
+		in:      "from 2.3.5",
 		source:  "2.3 internal/proxy/impl.go ListAliases unimplemented",
 		unknown: notAsked("both ways are tried"),
 	})

@@ -79,6 +79,14 @@ func (c *Catalog) RecheckMayQuery(ctx context.Context, coll *schema.Collection) 
 	if c.grants.has(grantKey(ctx, coll)) {
 		return nil
 	}
+	if err := c.CheckNotReplaced(ctx, coll); err != nil {
+		return err
+	}
+	return c.CheckMayQuery(ctx, coll)
+}
+
+// CheckNotReplaced fails if the collection's name has passed to another, or to none.
+func (c *Catalog) CheckNotReplaced(ctx context.Context, coll *schema.Collection) error {
 	now, err := c.Describe(ctx, TargetOf(coll))
 	if err != nil {
 		return err
@@ -87,5 +95,5 @@ func (c *Catalog) RecheckMayQuery(ctx context.Context, coll *schema.Collection) 
 		return fault.Precondition.Errorf("collection %q was replaced after this read was planned: plan it again",
 			coll.Name)
 	}
-	return c.CheckMayQuery(ctx, coll)
+	return nil
 }

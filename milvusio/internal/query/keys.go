@@ -3,9 +3,9 @@ package query
 import (
 	"cmp"
 	"math"
-	"strconv"
 	"strings"
 
+	"milvusflight/internal/literal"
 	"milvusflight/internal/schema"
 )
 
@@ -30,17 +30,14 @@ func (r Range) contains(k Key) bool {
 }
 
 // conditions is never empty, since some servers refuse a query with no expression.
-func (r Range) conditions(key *schema.Field) []string {
+func (q Query) conditions(r Range) []string {
+	key := q.Collection.Key()
 	var parts []string
 	add := func(op string, k Key) {
-		literal := strconv.FormatInt(k.Number, 10)
-		switch {
-		case key.Type == schema.VarChar:
-			literal = strconv.Quote(k.Text)
-		case k.Number == math.MinInt64: // Milvus reads the sign apart from the digits, which then overflow
-			op, literal = map[string]string{">": ">=", "<=": "<"}[op], strconv.FormatInt(k.Number+1, 10)
+		if k.Number == math.MinInt64 { // Milvus Lite cannot read that number in any form
+			op, k.Number = map[string]string{">": ">=", "<=": "<"}[op], k.Number+1
 		}
-		parts = append(parts, key.Name+" "+op+" "+literal)
+		parts = append(parts, key.Name+" "+op+" "+q.quote(k))
 	}
 	if r.After != nil {
 		add(">", *r.After)
@@ -54,4 +51,20 @@ func (r Range) conditions(key *schema.Field) []string {
 		add("<=", Key{Number: math.MaxInt64})
 	}
 	return parts
+}
+
+// among is the condition that a row has one of these keys.
+func (q Query) among(keys []Key) string {
+	quoted := make([]string, len(keys))
+	for i, k := range keys {
+		quoted[i] = q.quote(k)
+	}
+	return q.Collection.Key().Name + " in [" + strings.Join(quoted, ", ") + "]"
+}
+
+func (q Query) quote(k Key) string {
+	if q.Collection.Key().Type == schema.VarChar {
+		return literal.For(q.Release).String(k.Text)
+	}
+	return string(literal.AppendInt(nil, k.Number))
 }

@@ -5,12 +5,16 @@ import (
 	"context"
 	"errors"
 	"io"
+	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"google.golang.org/protobuf/proto"
 
+	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 )
 
@@ -18,6 +22,8 @@ const (
 	pageBytes     = 4 << 20
 	maxLimit      = 16384 // Milvus's own
 	firstPageRows = 64    // before anything is known of values whose length varies
+	keysPerCheck  = 1024
+	maxDoubts     = 3
 
 	// PagerMemory is about the most that a Pager holds.
 	PagerMemory = 4 * pageBytes
@@ -28,7 +34,8 @@ var errCrowded = errors.New("a page has more rows than one query returns")
 // Pager reads a range of keys. It first lists keys, and then fetches the rows between two of them.
 //
 // Where keys repeat, a query that reaches its limit can skip rows, and Milvus 2.3 gives a query with no limit a low one
-// of its own. So a page is a range that count(*) shows to be within the highest limit.
+// of its own. So a page is a range that count(*) shows to be within the highest limit. Even then a reply may end
+// early, so the next page starts after the last key that came.
 type Pager struct {
 	query  Query
 	output *output
@@ -38,9 +45,9 @@ type Pager struct {
 	previous Range // what rest was before the last record
 	pageRows int
 
-	boundaries []Key // the lowest keys of rest
-	fresh      bool  // no page has been fetched since they were listed
-	crowded    bool  // they stand for more rows than one query returns
+	listed  []Key // the lowest keys of rest
+	fresh   bool  // no page has been fetched since they were listed
+	crowded bool  // they stand for more rows than one query returns
 }
 
 // Open returns the pager of one range of the query's plan. It makes no call.
@@ -71,24 +78,40 @@ func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 }
 
 // Pause gives back the pager's memory. The next record starts where the last one did.
-func (p *Pager) Pause() { p.rest, p.boundaries = p.previous, nil }
+func (p *Pager) Pause() { p.rest, p.listed = p.previous, nil }
 
 func (p *Pager) nextPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
+	for doubts := 0; ; {
+		reply, keys, err := p.tryPage(ctx)
+		var short shortReply
+		switch {
+		case !errors.As(err, &short):
+			return reply, keys, err
+		case doubts == maxDoubts:
+			return nil, nil, fault.Aborted.Errorf("Milvus counts rows of collection %q that its Query does not give, "+
+				"where %.300s: read again, or from storage", p.query.Collection.Name, short.where)
+		}
+		doubts++ // a write may have come between the two answers
+		p.listed = nil
+	}
+}
+
+func (p *Pager) tryPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 	for {
-		if len(p.boundaries) == 0 {
-			if err := p.listBoundaries(ctx); err != nil {
+		if len(p.listed) == 0 {
+			if err := p.listKeys(ctx); err != nil {
 				return nil, nil, err
 			}
 		}
-		n := min(p.pageRows, len(p.boundaries))
-		page := Range{After: p.rest.After, Through: &p.boundaries[n-1]}
+		n := min(p.pageRows, len(p.listed))
+		page := Range{After: p.rest.After, Through: &p.listed[n-1]}
 		reply, err := p.fetchUnlessCrowded(ctx, page)
 		switch {
 		case isTooLarge(err) && n > 1:
 			p.pageRows = max(n/4, 1)
 			continue
 		case errors.Is(err, errCrowded) && !p.fresh:
-			p.boundaries = nil // the first key of a new list is surely the lowest
+			p.listed = nil // the first key of a new list is surely the lowest
 			continue
 		case errors.Is(err, errCrowded): // then this is one key, stored very often
 			reply, err = p.fetch(ctx, page)
@@ -97,25 +120,73 @@ func (p *Pager) nextPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 			return nil, nil, err
 		}
 		keys, err := p.query.keysOf(reply, page)
+		if err == nil {
+			err = p.moveOn(ctx, p.listed[:n], keys)
+		}
 		if err != nil {
 			return nil, nil, err
 		}
-		p.rest.After, p.boundaries, p.fresh = page.Through, p.boundaries[n:], false
-		fitting := n * pageBytes / max(proto.Size(reply), 1)
+		fitting := max(len(keys), 1) * pageBytes / max(proto.Size(reply), 1)
 		p.pageRows = max(min(fitting, 8*p.pageRows, maxLimit), 1)
 		return reply, keys, nil
 	}
 }
 
-// listBoundaries returns io.EOF if no key is left.
-func (p *Pager) listBoundaries(ctx context.Context) error {
+// moveOn goes past the last key that came, once every listed key up to there is accounted for.
+func (p *Pager) moveOn(ctx context.Context, asked, came []Key) error {
+	came = slices.SortedFunc(slices.Values(came), Key.compare)
+	last := asked[len(asked)-1]
+	if len(came) > 0 {
+		last = came[len(came)-1]
+	}
+	var missing []Key
+	passed := 0
+	for ; passed < len(asked) && asked[passed].compare(last) <= 0; passed++ {
+		if _, found := slices.BinarySearchFunc(came, asked[passed], Key.compare); !found {
+			missing = append(missing, asked[passed])
+		}
+	}
+	for some := range slices.Chunk(missing, keysPerCheck) { // they may have been deleted, or have expired
+		if err := p.checkNoRows(ctx, p.query.among(some)); err != nil {
+			return err
+		}
+	}
+	p.rest.After, p.listed, p.fresh = &last, p.listed[passed:], false
+	return nil
+}
+
+// listKeys returns io.EOF if no key is left.
+func (p *Pager) listKeys(ctx context.Context) error {
 	keys, err := p.query.firstKeys(ctx, p.rest, maxLimit)
-	if err != nil || len(keys) == 0 {
-		return cmp.Or(err, io.EOF)
+	if err != nil {
+		return err
+	}
+	if len(keys) == 0 {
+		return cmp.Or(p.checkNoRows(ctx, p.query.conditions(p.rest)...), io.EOF)
 	}
 	rows, err := p.query.count(ctx, Range{After: p.rest.After, Through: &keys[len(keys)-1]})
 	if err == nil {
-		p.boundaries, p.fresh, p.crowded = keys, true, rows > maxLimit
+		p.listed, p.fresh, p.crowded = keys, true, rows > maxLimit
+	}
+	return err
+}
+
+// shortReply is a reply that lacks rows which count(*) finds.
+type shortReply struct{ where string }
+
+func (s shortReply) Error() string { return "rows are missing where " + s.where }
+
+// samplePattern finds a filter that chooses other rows each time, so that no two answers can be held to each other.
+var samplePattern = regexp.MustCompile(`(?i)\brandom_sample\s*\(\s*[\d.]`)
+
+// checkNoRows holds the lack of rows with some keys to count(*), which Milvus works out by another route.
+func (p *Pager) checkNoRows(ctx context.Context, conditions ...string) error {
+	if samplePattern.MatchString(p.query.Read.Filter) {
+		return nil
+	}
+	rows, err := p.query.countWhere(ctx, p.query.filtered(conditions...))
+	if rows > 0 {
+		return shortReply{strings.Join(conditions, " and ")}
 	}
 	return err
 }

@@ -9,7 +9,9 @@ import (
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 
 	"milvusflight/internal/fault"
+	"milvusflight/internal/literal"
 	"milvusflight/internal/milvusrpc"
+	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
 )
 
@@ -21,6 +23,7 @@ const (
 // Plan is a query, cut into ranges of keys.
 type Plan struct {
 	Schema      *arrow.Schema
+	Read        protocol.Read // with its filter as Milvus wants it, and its partitions named
 	Ranges      []Range
 	Snapshot    uint64
 	Pinned      bool  // Milvus reads at Snapshot. If not, later writes may show
@@ -33,11 +36,18 @@ func (q Query) Plan(ctx context.Context) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	if q.Read.Filter, err = literal.For(q.Release).Expression(q.Read.Filter); err != nil {
+		return nil, err
+	}
 	plan := &Plan{Schema: output.schema, Ranges: []Range{{}}}
 	if plan.Snapshot, plan.Pinned, err = q.pin(ctx); err != nil {
 		return nil, err
 	}
 	q.Snapshot = plan.Snapshot
+	if q.Read.Partitions, err = q.partitionsToName(ctx); err != nil {
+		return nil, err
+	}
+	plan.Read = q.Read
 	if err := q.checkLargestKey(ctx); err != nil {
 		return nil, err
 	}
@@ -57,6 +67,7 @@ func (q Query) Plan(ctx context.Context) (*Plan, error) {
 func (q Query) pin(ctx context.Context) (snapshot uint64, pinned bool, err error) {
 	// The filter is tried alone, so that one which only makes sense inside our parentheses is refused.
 	expression := cmp.Or(q.Read.Filter, q.expression(Range{}))
+	q.Read.Partitions = nil // so that it fails only if nothing is loaded
 	reply, err := q.ask(ctx, expression, []string{q.Collection.Key().Name}, 1)
 	if err != nil || reply.GetSessionTs() != 0 {
 		return reply.GetSessionTs(), true, err

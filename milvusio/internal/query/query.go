@@ -1,7 +1,8 @@
 // Package query reads a collection through Milvus's Query, a range of primary keys at a time.
 //
-// It guarantees that the ranges of a plan cover every key once, that a range's pages do too, and that all are read at
-// one timestamp where Milvus offers that. It never loads or releases a collection.
+// It guarantees that the ranges of a plan cover every key once, in every partition, and are read at one timestamp where
+// Milvus offers that. It trusts no reply to be whole: pages are held to the keys that were listed, and the end of a
+// range to count(*). It never loads or releases a collection.
 package query
 
 import (
@@ -20,25 +21,49 @@ import (
 	"milvusflight/internal/filter"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/catalog"
 )
+
+type option = grpc.CallOption
 
 // Milvus is the calls that a Query makes.
 type Milvus interface {
-	Query(context.Context, *pb.QueryRequest, ...grpc.CallOption) (*pb.QueryResults, error)
-	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...grpc.CallOption) (*pb.AllocTimestampResponse, error)
+	Query(context.Context, *pb.QueryRequest, ...option) (*pb.QueryResults, error)
+	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...option) (*pb.AllocTimestampResponse, error)
+	GetLoadState(context.Context, *pb.GetLoadStateRequest, ...option) (*pb.GetLoadStateResponse, error)
+	GetPartitionStatistics(
+		context.Context, *pb.GetPartitionStatisticsRequest, ...option,
+	) (*pb.GetPartitionStatisticsResponse, error)
+	GetPersistentSegmentInfo(
+		context.Context, *pb.GetPersistentSegmentInfoRequest, ...option,
+	) (*pb.GetPersistentSegmentInfoResponse, error)
+	GetQuerySegmentInfo(
+		context.Context, *pb.GetQuerySegmentInfoRequest, ...option,
+	) (*pb.GetQuerySegmentInfoResponse, error)
 }
 
-// Query is a read of a collection's rows.
+// Catalog is what a Query needs of package catalog.
+type Catalog interface {
+	Partitions(context.Context, *schema.Collection) (catalog.Partitions, error)
+	Flush(context.Context, *schema.Collection) (catalog.FlushPoint, error)
+}
+
+// Query is a read of a collection's rows. Once it is planned, Read and Snapshot are those of its Plan.
 type Query struct {
 	Milvus     Milvus
+	Catalog    Catalog
+	Release    release.Release
 	Collection *schema.Collection
 	Read       protocol.Read
-	Snapshot   uint64 // the timestamp that its Plan gave
+	Snapshot   uint64
 }
 
-func (q Query) expression(r Range) string {
-	parts := r.conditions(q.Collection.Key())
+func (q Query) expression(r Range) string { return q.filtered(q.conditions(r)...) }
+
+// filtered joins conditions on the key to the read's own.
+func (q Query) filtered(parts ...string) string {
 	if narrowing := filter.Narrow(q.Collection, q.Read.Where); narrowing != "" {
 		parts = append(parts, narrowing)
 	}
@@ -48,28 +73,34 @@ func (q Query) expression(r Range) string {
 	return strings.Join(parts, " and ")
 }
 
-// ask runs a query at the snapshot's timestamp. A limit of 0 is none.
-func (q Query) ask(ctx context.Context, expression string, outputs []string, limit int) (*pb.QueryResults, error) {
-	coll := q.Collection
+// request is a query at the snapshot's timestamp. A limit of 0 is none.
+func (q Query) request(expression string, outputs []string, limit int) *pb.QueryRequest {
 	params := map[string]string{"iterator": "true"} // makes the guarantee timestamp the one that is read at
 	if limit > 0 {
 		params["limit"] = strconv.Itoa(limit)
 	}
-	request := &pb.QueryRequest{
-		DbName: coll.Database, CollectionName: coll.Name, PartitionNames: q.Read.Partitions,
+	return &pb.QueryRequest{
+		DbName: q.Collection.Database, CollectionName: q.Collection.Name, PartitionNames: q.Read.Partitions,
 		Expr: expression, OutputFields: outputs, QueryParams: schema.Pairs(params),
 		ConsistencyLevel: commonpb.ConsistencyLevel_Strong, GuaranteeTimestamp: q.Snapshot,
 	}
-	reply, err := q.Milvus.Query(ctx, request, milvusrpc.Patiently)
+}
+
+func (q Query) ask(ctx context.Context, expression string, outputs []string, limit int) (*pb.QueryResults, error) {
+	reply, err := q.Milvus.Query(ctx, q.request(expression, outputs, limit), milvusrpc.Patiently)
 	if milvusrpc.IsNotLoaded(err) {
 		return nil, fault.Precondition.Errorf("collection %q is not loaded, and a read never loads it (%w)",
-			coll.Name, err)
+			q.Collection.Name, err)
 	}
 	return reply, err
 }
 
 func (q Query) count(ctx context.Context, r Range) (int64, error) {
-	reply, err := q.ask(ctx, q.expression(r), []string{"count(*)"}, 0)
+	return q.countWhere(ctx, q.expression(r))
+}
+
+func (q Query) countWhere(ctx context.Context, expression string) (int64, error) {
+	reply, err := q.ask(ctx, expression, []string{"count(*)"}, 0)
 	for _, data := range reply.GetFieldsData() {
 		if counts := data.GetScalars().GetLongData().GetData(); len(counts) == 1 {
 			return counts[0], nil
@@ -81,8 +112,8 @@ func (q Query) count(ctx context.Context, r Range) (int64, error) {
 	return 0, err
 }
 
-// firstKeys returns up to limit keys of the range, in order. Milvus gives the lowest, but may leave some out where
-// keys repeat, so they serve only as boundaries.
+// firstKeys returns up to limit keys of the range, in order. Milvus gives the lowest, but may stop early, and may
+// leave some out where keys repeat.
 func (q Query) firstKeys(ctx context.Context, r Range, limit int) ([]Key, error) {
 	reply, err := q.ask(ctx, q.expression(r), []string{q.Collection.Key().Name}, limit)
 	if err != nil {
@@ -107,7 +138,7 @@ func (q Query) keysOf(reply *pb.QueryResults, r Range) ([]Key, error) {
 	if slices.ContainsFunc(keys, func(k Key) bool { return !r.contains(k) }) {
 		return nil, fault.Unsupported.Errorf(
 			"Milvus returned keys outside the range %.200s, so collection %q cannot be paged",
-			strings.Join(r.conditions(key), " and "), q.Collection.Name)
+			strings.Join(q.conditions(r), " and "), q.Collection.Name)
 	}
 	return keys, nil
 }

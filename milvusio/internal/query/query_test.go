@@ -19,21 +19,29 @@ import (
 	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
-	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/catalog"
 )
 
 // keyList is a Milvus whose collection has only these keys, in order.
 type keyList struct {
+	Milvus
 	keys      []int64
 	sessionTs uint64
-	mostRows  int // in a reply that has vectors; 0 for no limit
+	mostRows  int        // in a reply that has vectors; 0 for no limit
+	cut       *rand.Rand // ends replies early, if set
 	readAt    map[uint64]bool
+}
+
+type onePartition struct{ Catalog }
+
+func (onePartition) Partitions(context.Context, *schema.Collection) (catalog.Partitions, error) {
+	return catalog.Partitions{"_default": 1}, nil
 }
 
 func (m *keyList) query() Query {
 	m.readAt = map[uint64]bool{}
-	return Query{Milvus: m, Read: protocol.Read{}, Collection: &schema.Collection{Name: "docs", Fields: []*schema.Field{
+	return Query{Milvus: m, Catalog: onePartition{}, Collection: &schema.Collection{Name: "docs", Fields: []*schema.Field{
 		{ID: 100, Name: "id", Type: schema.Int64, PrimaryKey: true},
 		{ID: 101, Name: "vec", Type: schema.FloatVector, Dim: 2},
 	}}}
@@ -72,6 +80,9 @@ func (m *keyList) Query(_ context.Context, request *pb.QueryRequest, _ ...grpc.C
 		if param.GetKey() == "limit" {
 			keys = keys[:min(len(keys), check.Must(strconv.Atoi(param.GetValue())))]
 		}
+	}
+	if m.cut != nil && len(keys) > 0 {
+		keys = keys[:1+m.cut.IntN(len(keys))]
 	}
 	keys = slices.DeleteFunc(slices.Clone(keys), func(key int64) bool { return key == math.MaxInt64 })
 	if len(request.GetOutputFields()) > 1 && m.mostRows > 0 && len(keys) > m.mostRows {
@@ -119,6 +130,9 @@ func TestRangesAndPagesGiveEveryKeyOnce(t *testing.T) {
 		}
 		slices.Sort(milvus.keys)
 		milvus.keys = slices.Compact(milvus.keys)[seed%2:]
+		if seed%3 == 0 {
+			milvus.cut = random
+		}
 		q := milvus.query()
 		var got []int64
 		for _, keys := range check.Must(q.split(t.Context(), int64(len(milvus.keys)), 4)) {

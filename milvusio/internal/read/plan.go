@@ -34,6 +34,11 @@ func (r *Reader) Plan(ctx context.Context, read protocol.Read) (plan *Plan, err 
 	if err := r.check(ctx, task); err != nil {
 		return nil, err
 	}
+	milvus, err := r.Milvus.Release(ctx)
+	if err != nil {
+		return nil, err
+	}
+	task.Milvus = milvus.String()
 	if read.Method == protocol.MethodQuery {
 		return r.planQuery(ctx, task, "it was asked for")
 	}
@@ -98,7 +103,7 @@ func (r *Reader) fallBack(ctx context.Context, task Task, storageErr error) (*Pl
 }
 
 func (r *Reader) planQuery(ctx context.Context, task Task, reason string) (*Plan, error) {
-	planned, err := task.query(r.Milvus).Plan(ctx)
+	planned, err := r.queryOf(task).Plan(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -109,8 +114,9 @@ func (r *Reader) planQuery(ctx context.Context, task Task, reason string) (*Plan
 	plan.Report = protocol.Report{
 		Method: protocol.MethodQuery, Reason: reason, EstimatedRows: planned.Rows, EstimatedBytes: planned.Bytes,
 	}
+	task.Read, task.Snapshot = planned.Read, planned.Snapshot
 	for i := range planned.Ranges {
-		task.Snapshot, task.Keys = planned.Snapshot, &planned.Ranges[i]
+		task.Keys = &planned.Ranges[i]
 		plan.Tasks = append(plan.Tasks, task)
 	}
 	return plan, nil

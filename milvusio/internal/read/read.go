@@ -17,7 +17,6 @@ import (
 	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/store"
-	"milvusflight/milvusio/internal/catalog"
 	"milvusflight/milvusio/internal/query"
 	"milvusflight/milvusio/internal/segments"
 )
@@ -30,8 +29,9 @@ type Milvus interface {
 
 // Catalog is what a Reader needs of package catalog.
 type Catalog interface {
+	query.Catalog
 	Describe(context.Context, protocol.Target) (*schema.Collection, error)
-	Partitions(context.Context, *schema.Collection) (catalog.Partitions, error)
+	CheckNotReplaced(context.Context, *schema.Collection) error
 	CheckMayQuery(context.Context, *schema.Collection) error
 	RecheckMayQuery(context.Context, *schema.Collection) error
 }

@@ -23,6 +23,7 @@ import (
 	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/store"
+	"milvusflight/milvusio/internal/catalog"
 	"milvusflight/milvusio/internal/segments"
 )
 
@@ -54,6 +55,10 @@ func (*rooms) Release(context.Context) (release.Release, error) { return release
 
 func (*rooms) Describe(context.Context, protocol.Target) (*schema.Collection, error) {
 	return docs, nil
+}
+
+func (*rooms) Partitions(context.Context, *schema.Collection) (catalog.Partitions, error) {
+	return catalog.Partitions{"_default": 8}, nil
 }
 
 func (r *rooms) CheckMayQuery(context.Context, *schema.Collection) error { return r.accessErr }

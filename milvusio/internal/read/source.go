@@ -28,6 +28,7 @@ type Source struct {
 	rows     rows
 	catalog  Catalog
 	guarded  *schema.Collection // whose privilege the caller must keep; nil for a backup
+	byName   bool               // its rows come from whichever collection has that name
 	unheard  bool               // Milvus could not be asked for it, and is not asked again before a Pause
 	left     int64              // of the limit
 	lastRows int64              // in the last record
@@ -46,11 +47,11 @@ func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
 		}
 	}
 	if task.Part == nil {
-		pager, err := task.query(r.Milvus).Open(r.Allocator, *cmp.Or(task.Keys, &query.Range{}))
+		pager, err := r.queryOf(task).Open(r.Allocator, *cmp.Or(task.Keys, &query.Range{}))
 		if err != nil {
 			return nil, err
 		}
-		s.Schema, s.Memory, s.rows = pager.Schema(), query.PagerMemory, pager
+		s.Schema, s.Memory, s.rows, s.byName = pager.Schema(), query.PagerMemory, pager, true
 		return s, nil
 	}
 	root, err := r.rootOf(task.Read)
@@ -80,9 +81,12 @@ func scanMemory(fields []*schema.Field) int64 {
 // Next returns the next record, which the caller releases, or io.EOF. Whatever comes, the caller ends with Pause.
 func (s *Source) Next(ctx context.Context) (arrow.Record, error) {
 	if s.left, s.lastRows = s.left-s.lastRows, 0; s.left == 0 {
-		return nil, io.EOF
+		return nil, s.end(ctx)
 	}
 	record, err := s.rows.Next(ctx)
+	if err == io.EOF { //nolint:errorlint // only the bare value is a clean end
+		return nil, s.end(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -95,6 +99,14 @@ func (s *Source) Next(ctx context.Context) (arrow.Record, error) {
 	}
 	defer record.Release()
 	return record.NewSlice(0, s.lastRows), nil
+}
+
+// end returns io.EOF, unless an overwrite took the collection's name meanwhile, so that the pages are of two tables.
+func (s *Source) end(ctx context.Context) error {
+	if s.byName {
+		return cmp.Or(s.catalog.CheckNotReplaced(ctx, s.guarded), io.EOF)
+	}
+	return io.EOF
 }
 
 // Pause gives back all memory. If the last Next gave a record, a later one gives its rows again.

@@ -31,11 +31,6 @@ func (r *Reader) planStorage(ctx context.Context, task Task) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	milvus, err := r.Milvus.Release(ctx)
-	if err != nil {
-		return nil, err
-	}
-	task.Milvus = milvus.String()
 	request, err := r.requestOf(ctx, task, root)
 	if err != nil {
 		return nil, err

@@ -16,7 +16,7 @@ type Task struct {
 	ID         string             `json:"id"`
 	Read       protocol.Read      `json:"read"`
 	Collection *schema.Collection `json:"collection"`
-	Milvus     string             `json:"milvus,omitempty"` // its release, which decides what a filter means
+	Milvus     string             `json:"milvus,omitempty"` // its release, which decides what an expression means
 	Snapshot   uint64             `json:"snapshot,omitempty"`
 	Expired    uint64             `json:"expired,omitempty"`
 	Part       *binlog.Part       `json:"part,omitempty"` // on the storage path
@@ -44,7 +44,10 @@ func (t *Task) dialect() filter.Dialect {
 	return filter.Dialect{Milvus: release.Parse(t.Milvus), Backup: t.Read.Backup != ""}
 }
 
-// query is the task as the query path takes it.
-func (t *Task) query(milvus query.Milvus) query.Query {
-	return query.Query{Milvus: milvus, Collection: t.Collection, Read: t.Read, Snapshot: t.Snapshot}
+// queryOf is a task as the query path takes it.
+func (r *Reader) queryOf(t Task) query.Query {
+	return query.Query{
+		Milvus: r.Milvus, Catalog: r.Catalog, Release: release.Parse(t.Milvus),
+		Collection: t.Collection, Read: t.Read, Snapshot: t.Snapshot,
+	}
 }

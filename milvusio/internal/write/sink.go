@@ -6,6 +6,7 @@ import (
 
 	"milvusflight/internal/bulk"
 	"milvusflight/internal/convert"
+	"milvusflight/internal/literal"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/release"
@@ -67,6 +68,7 @@ func (st *step) openSink(ctx context.Context, to route) (sink, batchLimit) {
 		AutoID:          to.collection.Key().AutoID,
 		InsertReplaces:  to.milvus.Has(release.UpsertMerges),
 		MisreadsEscapes: to.milvus.Has(release.MisreadsEscapes),
+		Style:           literal.For(to.milvus),
 		Patience:        mutation.DefaultPatience,
 	})}, limit
 }
