@@ -124,7 +124,7 @@ var (
 	// LoadedTooSoon: a partition that joins a loaded collection is called loaded, and queried, up to ten seconds before
 	// its flushed rows are served. Seen on 2.3.5.
 	LoadedTooSoon = row(Behaviour{
-		in: "up to 2.4", lite2: no, lite3: no,
+		in: "up to 2.4.6", lite2: no, lite3: no,
 		source:  "2.3 internal/querycoordv2/observers/collection_observer.go targetObserver.Check",
 		unknown: assumeYes("waiting for a partition that gives none of its stored rows costs only time"),
 	})
