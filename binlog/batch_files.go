@@ -103,15 +103,16 @@ func (b *batchFiles) cursorOf(j *join, f *schema.Field) (*cursor, error) {
 		return j.chunksOf(b.opened[object.Key]).cursorOfField(f)
 	}
 	var constant column.Page
+	var err error
 	switch f.ID {
 	case schema.SegmentField:
 		constant = column.Repeat(b.Segment)
 	case schema.PartitionField:
 		constant = column.Repeat(b.Partition)
 	default:
-		constant = column.Absent(f)
+		constant, err = column.Absent(f)
 	}
-	return &cursor{constant: &constant}, nil
+	return &cursor{constant: &constant}, err
 }
 
 func (b *batchFiles) close() {

@@ -3,13 +3,19 @@ package binlog
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
+	"path"
 	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
+)
+
+// The folders of a root.
+const (
+	InsertLogs = "insert_log"
+	deltaLogs  = "delta_log"
 )
 
 // Listing is the files that storage holds for a collection. It says nothing of which segments are live:
@@ -47,11 +53,11 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	var inserts, deltas []File
 	both, ctx := errgroup.WithContext(ctx)
 	both.Go(func() (err error) {
-		inserts, err = r.store.List(ctx, fmt.Sprintf("insert_log/%d", collection))
+		inserts, err = r.listUnderEachRoot(ctx, InsertLogs, collection)
 		return err
 	})
 	both.Go(func() (err error) {
-		deltas, err = r.store.List(ctx, fmt.Sprintf("delta_log/%d", collection))
+		deltas, err = r.listUnderEachRoot(ctx, deltaLogs, collection)
 		return err
 	})
 	if err := both.Wait(); err != nil {
@@ -83,11 +89,24 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	return l, nil
 }
 
+func (r *Reader) listUnderEachRoot(ctx context.Context, kind string, collection int64) (all []File, err error) {
+	for _, root := range append([]string{""}, r.nestedRoots...) {
+		found, err := r.store.List(ctx, path.Join(root, kind, strconv.FormatInt(collection, 10)))
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
 func byLogID(a, b logFile) int { return cmp.Compare(a.id, b.id) }
 
 // numbersOf returns the IDs that follow the collection's in a key, and the first name that is not one.
 func numbersOf(key string) (ids []int64, stop string) {
-	for _, name := range strings.Split(key, "/")[2:] {
+	names := strings.Split(key, "/")
+	kind := slices.IndexFunc(names, func(name string) bool { return name == InsertLogs || name == deltaLogs })
+	for _, name := range names[kind+2:] {
 		id, err := strconv.ParseInt(name, 10, 64)
 		if err != nil {
 			return ids, cmp.Or(name, "/")

@@ -11,9 +11,18 @@ type Reader struct {
 	store   store.Reader
 	alloc   memory.Allocator
 	deletes *DeleteCache
+
+	nestedRoots []string
 }
 
 // NewReader reads from the root that holds insert_log and delta_log.
 func NewReader(root store.Reader, alloc memory.Allocator, deletes *DeleteCache) *Reader {
 	return &Reader{store: root, alloc: alloc, deletes: deletes}
+}
+
+// WithNestedRoots returns a Reader that also lists the files under these folders of its root.
+func (r *Reader) WithNestedRoots(folders []string) *Reader {
+	wider := *r
+	wider.nestedRoots = folders
+	return &wider
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"milvusflight/internal/column"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
 )
@@ -28,6 +29,11 @@ func (s *segmentResolver) findFields(
 		if !ok && !addedLater {
 			return nil, 0, fault.DataLoss.Errorf("segment %d has no binlogs for column %q (field %d) under %s",
 				s.ID, f.Name, f.ID, s.url())
+		}
+		if !ok { // a default that cannot be read must show while the query path can still be taken
+			if _, err := column.Absent(f); err != nil {
+				return nil, 0, err
+			}
 		}
 		if ok && slices.Contains(fields, f) {
 			folderOf[f] = folder

@@ -71,7 +71,14 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	check.OK(t, err)
 	harness.SameRows(t, got, rows, "id")
 	_, err = harness.TryRows(caller, c.Name, client.ReadOptions{})
-	harness.Refused(t, err, codes.PermissionDenied, `"consistency": "flushed"`)
+	harness.Refused(t, err, codes.PermissionDenied, `"consistency": "flushed"`, "not loaded")
+	c.Load() // and then a caller who may not flush gets every row through Query, and is told why
+	got, err = harness.TryRows(caller, c.Name, client.ReadOptions{})
+	check.OK(t, err)
+	harness.SameRows(t, got, rows, "id")
+	if warnings := server.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "Flush privilege") {
+		t.Fatalf("the fallback warned %q", warnings)
+	}
 
 	c.CreatePartition("more")
 	c.Insert("more", rows)

@@ -52,6 +52,9 @@ func New(c Config) *Cluster {
 	}
 	if c.Storage != nil {
 		reads.Storage = store.Sub(c.Storage.Store, c.Storage.Root)
+		if c.Storage.Bucket == "" {
+			reads.Folder = store.Folder(reads.Storage.URL(""))
+		}
 	}
 	writes := write.New(write.Config{
 		Milvus:    c.Milvus,

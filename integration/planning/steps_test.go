@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cockroachdb/datadriven"
@@ -30,9 +31,12 @@ var steps = map[string]func(*world, arguments){
 	"put":         (*world).put,        // key=KEY: a file of Avro
 	"field":       (*world).field,      // name=NAME [nullable] [type=NUMBER]
 	"property":    (*world).property,   // name=NAME value=VALUE
-	"importing":   (*world).importing,  // job=ID
+	"importing":   (*world).importing,  // job=ID [state=Uncommitted|Failed] [reason=(TEXT)]
 	"load":        (*world).load,       // for method=query
 	"fail":        (*world).fail,       // call=METHOD code=N reason=(TEXT) times=N
+	"deny":        (*world).deny,       // privilege=NAME
+	"unlist":      (*world).unlist,     // segment=ID times=N [compacted]: lists leave it out
+	"nest":        (*world).nest,       // under=FOLDER
 	"empty-lists": (*world).emptyLists, // times=N, as when the first of Milvus's two lookups fails
 }
 
@@ -161,7 +165,36 @@ func (w *world) field(a arguments) {
 
 func (w *world) property(a arguments) { w.Properties[a.text("name", "")] = a.text("value", "") }
 
-func (w *world) importing(a arguments) { w.HoldImport(a.number("job")) }
+func (w *world) importing(a arguments) {
+	job := w.HoldImport(a.number("job"))
+	job.State, job.Reason = standin.JobState(a.text("state", string(job.State))), a.text("reason", "")
+}
+
+func (w *world) deny(a arguments) { w.standIn.Deny(a.text("privilege", "")) }
+
+// unlist is datacoord/services.go, GetSegmentsByStates, which passes over a segment that has just been compacted.
+func (w *world) unlist(a arguments) {
+	id, compacts, times := a.number("segment"), a.flag("compacted"), a.number("times")
+	w.standIn.Hook("GetPersistentSegmentInfo", func(_ standin.Call, list func() (any, error)) (any, error) {
+		reply, err := list()
+		if times--; times < 0 {
+			return reply, err
+		}
+		listed := reply.(*milvuspb.GetPersistentSegmentInfoResponse)
+		isIt := func(info *milvuspb.PersistentSegmentInfo) bool { return info.GetSegmentID() == id }
+		if listed.Infos = slices.DeleteFunc(listed.Infos, isIt); compacts {
+			w.standIn.Edit(w.Compact)
+		}
+		return listed, err
+	})
+}
+
+// nest moves the files of rows, and not the deltalogs, below a folder of the root.
+func (w *world) nest(a arguments) {
+	below := filepath.Join(w.Files.Root, a.text("under", ""))
+	check.OK(w.t, os.MkdirAll(below, 0o755))
+	check.OK(w.t, os.Rename(filepath.Join(w.Files.Root, "insert_log"), filepath.Join(below, "insert_log")))
+}
 
 func (w *world) load(arguments) {
 	c := w.env.Reserve(w.t)

@@ -20,6 +20,8 @@ const (
 	Importing JobState = "Importing"
 	Completed JobState = "Completed"
 	Failed    JobState = "Failed"
+	// Uncommitted is a job of 3.0 that waits for its commit.
+	Uncommitted JobState = "Uncommitted"
 )
 
 // ImportJob is a bulk import. It is running when its state is first asked for, and does its work the next time.
@@ -143,9 +145,10 @@ var errManyFiles = ImportFailed.Errorf("for JSON or Parquet import, accepts only
 
 func (job *ImportJob) asTask() *milvuspb.GetImportStateResponse {
 	states := map[JobState]commonpb.ImportState{
-		Importing: commonpb.ImportState_ImportStarted,
-		Completed: commonpb.ImportState_ImportCompleted,
-		Failed:    commonpb.ImportState_ImportFailed,
+		Importing:   commonpb.ImportState_ImportStarted,
+		Completed:   commonpb.ImportState_ImportCompleted,
+		Failed:      commonpb.ImportState_ImportFailed,
+		Uncommitted: commonpb.ImportState_ImportFailed, // proxy/impl.go, convertToV1GetImportResponse
 	}
 	infos := []*commonpb.KeyValuePair{
 		{Key: "failed_reason", Value: job.Reason},

@@ -40,16 +40,17 @@ func (r Release) Has(b Behaviour) bool {
 
 // Schemas and the catalogue.
 var (
-	versionIsAGitTag  = before(2, 5, 0) // cmd/milvus/run.go, injectVariablesToEnv
-	HalfVectors       = since(2, 4, 0)  // proxy/validate_util.go, checkFloat16VectorFieldData
-	SparseVectors     = since(2, 4, 0)  // proxy/validate_util.go, checkSparseFloatFieldData
-	SeveralVectors    = since(2, 4, 0)  // proxy/util.go, validateMultipleVectorFields
-	Nulls             = since(2, 5, 0)  // proxy/validate_util.go, fillWithValue
-	functions         = since(2, 5, 0)  // proxy/util.go, validateFunction
-	TypesOf26         = since(2, 6, 0)  // proxy/validate_util.go, Validate
-	listsAliases      = since(2, 3, 5)  // proxy/impl.go, ListAliases, which 2.3.4 answers as unavailable
-	aliasesForbidDrop = since(2, 4, 0)  // rootcoord/drop_collection_task.go
-	manyKeyPartitions = before(2, 4, 0) // pkg/common/common.go, DefaultPartitionsWithPartitionKey
+	versionIsAGitTag     = before(2, 5, 0) // cmd/milvus/run.go, injectVariablesToEnv
+	HalfVectors          = since(2, 4, 0)  // proxy/validate_util.go, checkFloat16VectorFieldData
+	SparseVectors        = since(2, 4, 0)  // proxy/validate_util.go, checkSparseFloatFieldData
+	SeveralVectors       = since(2, 4, 0)  // proxy/util.go, validateMultipleVectorFields
+	Nulls                = since(2, 5, 0)  // proxy/validate_util.go, fillWithValue
+	functions            = since(2, 5, 0)  // proxy/util.go, validateFunction
+	TypesOf26            = since(2, 6, 0)  // proxy/validate_util.go, Validate
+	describesTimesAsText = since(2, 6, 6)  // proxy/service_provider.go, DescribeCollection
+	listsAliases         = since(2, 3, 5)  // proxy/impl.go, ListAliases, which 2.3.4 answers as unavailable
+	aliasesForbidDrop    = since(2, 4, 0)  // rootcoord/drop_collection_task.go
+	manyKeyPartitions    = before(2, 4, 0) // pkg/common/common.go, DefaultPartitionsWithPartitionKey
 )
 
 // Writes.

@@ -3,6 +3,7 @@ package standin
 import (
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 	"google.golang.org/protobuf/proto"
@@ -101,6 +102,13 @@ func fieldIDs(s *schemapb.CollectionSchema) (ids []*int64) {
 func (c *Collection) describedSchema() *schemapb.CollectionSchema {
 	s := proto.CloneOf(c.Schema)
 	s.Fields = slices.DeleteFunc(s.Fields, (*field).GetIsDynamic)
+	for _, f := range s.Fields { // proxy/service_provider.go, RewriteTimestampTzDefaultValueToString
+		micros, isTime := f.GetDefaultValue().GetData().(*schemapb.ValueField_TimestamptzData)
+		if isTime && c.milvus.Release.Has(describesTimesAsText) {
+			text := time.UnixMicro(micros.TimestamptzData).UTC().Format(time.RFC3339Nano)
+			f.DefaultValue.Data = &schemapb.ValueField_StringData{StringData: text}
+		}
+	}
 	return s
 }
 

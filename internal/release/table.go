@@ -52,6 +52,26 @@ var (
 		source:  "2.6 internal/storage/binlog_writer.go edekKey",
 		unknown: notAsked("each file's header tells, and it is refused"),
 	})
+	// DoubledLocalRoot: on local storage, Parquet files are written under the storage folder's path joined to itself.
+	// Deltalogs are not.
+	DoubledLocalRoot = row(Behaviour{
+		in:      "3.0.0",
+		source:  "3.0 internal/storagev2/packed/packed_writer_ffi.go LocalStorageCfg.Path",
+		unknown: notAsked("the folder shows it, also after an upgrade"),
+	})
+	// DroppedFields: a field can be dropped, and dynamic fields turned off and on. Old files keep their values, and a
+	// gap in the field IDs need not be $meta, which a description leaves out.
+	DroppedFields = row(Behaviour{
+		in:      "from 3.0",
+		source:  "3.0 internal/rootcoord/ddl_callbacks_alter_collection_properties.go broadcastDisableDynamicField",
+		unknown: notAsked("where more than one ID is unused, the files must tell which is $meta"),
+	})
+	// TextDefaults: the default of a Timestamptz field is described as text, as that of a Geometry always is.
+	TextDefaults = row(Behaviour{
+		in:      "from 2.6.6",
+		source:  "2.6 internal/proxy/service_provider.go RewriteTimestampTzDefaultValueToString",
+		unknown: notAsked("a default is read by its own kind and its field's type"),
+	})
 	// AddedFields: a field can be added to a collection, and older segments then have no files for it.
 	AddedFields = row(Behaviour{
 		in:      "from 2.6",
@@ -73,6 +93,13 @@ var (
 		in:      "up to 2.4",
 		source:  "2.5 internal/datacoord/handler.go GetCurrentSegmentsView",
 		unknown: assumeYes("looking for rows that two segments share costs only time"),
+	})
+	// ListsMidCompaction: the list is made in two steps. A segment that is compacted between them is left out, and so
+	// is its successor.
+	ListsMidCompaction = row(Behaviour{
+		in:      "from 2.5",
+		source:  "2.6 internal/datacoord/services.go GetCurrentSegmentsView",
+		unknown: assumeYes("asking until two lists agree costs one call"),
 	})
 	// RecordedLogs: REST gives the log IDs that are recorded for a segment, which tell its files from orphans.
 	RecordedLogs = row(Behaviour{
@@ -369,6 +396,13 @@ var (
 		in:      "from 2.4",
 		source:  "2.4 internal/distributed/proxy/httpserver/handler_v2.go createImportJob",
 		unknown: assumeNo("every release keeps the gRPC call"),
+	})
+	// UncommittedImports: an import can wait for a commit. Its segments are listed and not queried, and gRPC reports it
+	// as failed, with no reason.
+	UncommittedImports = row(Behaviour{
+		in:      "from 3.0",
+		source:  "3.0 internal/proxy/impl.go convertToV1GetImportResponse",
+		unknown: assumeYes("an import that did fail gives a reason"),
 	})
 	// ImportIgnoresExtraColumns: a Parquet column that is no field is dropped without a word. Before, the job fails.
 	ImportIgnoresExtraColumns = row(Behaviour{

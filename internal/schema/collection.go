@@ -1,7 +1,9 @@
 package schema
 
 import (
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
@@ -19,6 +21,8 @@ type Collection struct {
 	Description string
 	Fields      []*Field // the user's, then struct arrays, then $meta if there are dynamic fields
 	Functions   []*schemapb.FunctionSchema
+	// MetaCandidates are the IDs that $meta may have, in order, where the description leaves more than one.
+	MetaCandidates []int64
 
 	Shards          int
 	KeyPartitions   int // how many partitions a partition key spreads over
@@ -59,7 +63,11 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 		c.Fields = append(c.Fields, structFromProto(p))
 	}
 	if meta == nil && s.GetEnableDynamicField() {
-		meta = &Field{ID: c.firstFreeID(), Type: JSON, Dynamic: true}
+		unused := c.unusedIDs()
+		meta = &Field{ID: unused[0], Type: JSON, Dynamic: true}
+		if len(unused) > 1 {
+			c.MetaCandidates = unused
+		}
 	}
 	if meta != nil {
 		meta.Name, meta.Description = MetaName, ""
@@ -71,21 +79,34 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 	return c, nil
 }
 
-// firstFreeID finds the ID of $meta, which DescribeCollection leaves out. Milvus numbers fields without gaps.
-func (c *Collection) firstFreeID() int64 {
-	used := map[int64]bool{}
+// MaxFieldID is the property in which Milvus 3.0 keeps the highest field ID that it has given out.
+const MaxFieldID = "max_field_id"
+
+// unusedIDs lists the IDs that $meta, which DescribeCollection leaves out, may have. Milvus numbers fields without
+// gaps, so an ID that is missing is of $meta, or of a field that was dropped.
+func (c *Collection) unusedIDs() (unused []int64) {
+	used := map[int64]bool{FirstUserID - 1: true}
 	for _, f := range c.Fields {
 		used[f.ID] = true
 		for _, sub := range f.Fields {
 			used[sub.ID] = true
 		}
 	}
-	id := FirstUserID
-	for used[id] {
-		id++
+	recorded, _ := strconv.ParseInt(c.Properties[MaxFieldID], 10, 64)
+	highest := min(max(recorded, slices.Max(slices.Collect(maps.Keys(used)))), mostFieldIDs)
+	for id := FirstUserID; id <= highest; id++ {
+		if !used[id] {
+			unused = append(unused, id)
+		}
 	}
-	return id
+	if unused == nil {
+		return []int64{highest + 1}
+	}
+	return unused
 }
+
+// mostFieldIDs bounds what a damaged description can cost.
+const mostFieldIDs = 1 << 20
 
 // Proto returns the schema as CreateCollection takes it: $meta shows only as the dynamic flag.
 func (c *Collection) Proto() *schemapb.CollectionSchema {

@@ -41,10 +41,14 @@ func (onePartition) Partitions(context.Context, *schema.Collection) (catalog.Par
 
 func (m *keyList) query() Query {
 	m.readAt = map[uint64]bool{}
-	return Query{Milvus: m, Catalog: onePartition{}, Collection: &schema.Collection{Name: "docs", Fields: []*schema.Field{
-		{ID: 100, Name: "id", Type: schema.Int64, PrimaryKey: true},
-		{ID: 101, Name: "vec", Type: schema.FloatVector, Dim: 2},
-	}}}
+	return Query{
+		Milvus:  m,
+		Catalog: onePartition{},
+		Collection: &schema.Collection{Name: "docs", Fields: []*schema.Field{
+			{ID: 100, Name: "id", Type: schema.Int64, PrimaryKey: true},
+			{ID: 101, Name: "vec", Type: schema.FloatVector, Dim: 2},
+		}},
+	}
 }
 
 func (m *keyList) matching(expression string) []int64 {

@@ -78,7 +78,7 @@ func (r *Reader) check(ctx context.Context, task Task) error {
 }
 
 func queryMayHelp(ctx context.Context, storageErr error) bool {
-	if errors.Is(storageErr, segments.ErrPartitionsHidden) {
+	if segments.NeedsPrivilege(storageErr) {
 		return true
 	}
 	callersFault := fault.Is(storageErr,

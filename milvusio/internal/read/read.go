@@ -47,6 +47,7 @@ type Reader struct {
 	Catalog   Catalog
 	Segments  Segments
 	Storage   store.Reader // Milvus's root path, or nil
+	Folder    store.Folder // the same, if it is a local folder
 	Backups   store.Reader // the folder of milvus-backup folders, or nil
 	Allocator memory.Allocator
 	Deletes   *binlog.DeleteCache

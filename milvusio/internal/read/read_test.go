@@ -87,9 +87,16 @@ func (r *rooms) Query(_ context.Context, request *pb.QueryRequest, _ ...grpc.Cal
 	return reply, r.queryErr
 }
 
+type noFlush struct{ segments.Catalog }
+
+func (noFlush) Flush(context.Context, *schema.Collection) (catalog.FlushPoint, error) {
+	return catalog.FlushPoint{}, fault.Denied.Errorf("permission deny")
+}
+
 func TestChoosingThePath(t *testing.T) {
 	encrypted, denied := fault.Unsupported.Errorf("encrypted"), fault.Denied.Errorf("denied")
-	hidden := fault.Denied.Errorf("%w", segments.ErrPartitionsHidden)
+	strong := segments.Request{Collection: docs, Read: protocol.Read{Consistency: protocol.Strong}}
+	_, mayNotFlush := segments.Planner{Catalog: noFlush{}}.Plan(t.Context(), strong)
 	for _, c := range []struct {
 		method string
 		rooms  rooms
@@ -98,7 +105,7 @@ func TestChoosingThePath(t *testing.T) {
 		{"auto", rooms{}, "storage, fallback false"},
 		{"query", rooms{}, "query, fallback false: it was asked for"},
 		{"auto", rooms{storageErr: encrypted}, "query, fallback true: encrypted"},
-		{"auto", rooms{storageErr: hidden}, "query, fallback true: reading its files takes"},
+		{"auto", rooms{storageErr: mayNotFlush}, "query, fallback true: a strong read of its files flushes"},
 		{"storage", rooms{storageErr: encrypted}, "error: encrypted"},
 		{"auto", rooms{storageErr: fault.Invalid.Errorf("bad")}, "error: bad"},
 		{"auto", rooms{accessErr: denied}, "error: denied"},

@@ -35,8 +35,15 @@ func (r *Reader) planStorage(ctx context.Context, task Task) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.Folder != "" {
+		nested, err := r.Folder.NestedRoots(binlog.InsertLogs)
+		if err != nil {
+			return nil, err
+		}
+		request.Files = request.Files.WithNestedRoots(nested)
+	}
 	if task.Read.Consistency == protocol.Strong { // storage that is out of reach is not worth a flush
-		if _, err := root.List(ctx, "insert_log/0"); err != nil {
+		if _, err := root.List(ctx, binlog.InsertLogs+"/0"); err != nil {
 			return nil, err
 		}
 	}

@@ -3,7 +3,6 @@ package segments
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -18,7 +17,10 @@ import (
 	"milvusflight/internal/release"
 )
 
-const emptyListAsks = 3
+const (
+	emptyListAsks = 3
+	mostListAsks  = 20
+)
 
 // liveSegments returns the segments to read. They come from Milvus and never from the bucket.
 func (a *attempt) liveSegments(ctx context.Context) ([]binlog.Segment, error) {
@@ -43,6 +45,9 @@ func (a *attempt) liveSegments(ctx context.Context) ([]binlog.Segment, error) {
 	if a.listing, err = a.Files.List(ctx, a.Collection.ID); err != nil {
 		return nil, err
 	}
+	if err := a.checkSuccessors(partitions); err != nil {
+		return nil, err
+	}
 	segments = a.withUnlistedDeletes(segments, partitions)
 	slices.SortFunc(segments, func(a, b binlog.Segment) int { return cmp.Compare(a.ID, b.ID) })
 	return segments, nil
@@ -63,36 +68,47 @@ func isWhole(info *pb.PersistentSegmentInfo) bool {
 	return info.GetState() == commonpb.SegmentState_Flushed || info.GetState() == commonpb.SegmentState_Flushing
 }
 
-// listSegments distrusts an empty list, which is also how a failed lookup comes back.
+// listSegments asks until two lists in a row agree. A segment that is compacted during the call can be missing from
+// it, with no successor, and a lookup that fails comes back as an empty list.
 func (a *attempt) listSegments(ctx context.Context) error {
 	coll := a.Collection
 	request := &pb.GetPersistentSegmentInfoRequest{DbName: coll.Database, CollectionName: coll.Name}
-	pause := backoff.Between(25*time.Millisecond, time.Second)
-	for asks := 1; ; asks++ {
+	pause, emptyLists := backoff.Between(25*time.Millisecond, time.Second), 0
+	for range mostListAsks {
 		reply, err := a.Milvus.GetPersistentSegmentInfo(ctx, request, milvusrpc.Patiently)
 		if err != nil {
 			return err
 		}
-		if a.listed = reply.GetInfos(); len(a.listed) > 0 {
-			break
-		}
-		if asks == emptyListAsks {
-			return a.checkTrulyEmpty(ctx)
-		}
-		if err := pause.Wait(ctx); err != nil {
-			return err
-		}
-	}
-	for _, info := range a.listed {
-		if info.GetCollectionID() != coll.ID {
+		before := idsOf(a.listed)
+		a.listed = reply.GetInfos()
+		ofAnother := func(info *pb.PersistentSegmentInfo) bool { return info.GetCollectionID() != coll.ID }
+		switch {
+		case slices.ContainsFunc(a.listed, ofAnother):
 			return fault.Aborted.Errorf("collection %q was replaced while this read was being planned", coll.Name)
+		case len(a.listed) > 0:
+			if !a.Release.Has(release.ListsMidCompaction) || slices.Equal(before, idsOf(a.listed)) {
+				return nil
+			}
+		case emptyLists+1 == emptyListAsks:
+			return a.checkTrulyEmpty(ctx)
+		default:
+			if emptyLists++; pause.Wait(ctx) != nil {
+				return ctx.Err()
+			}
 		}
 	}
-	return nil
+	return fault.Aborted.Errorf("the segments of collection %q changed between every two of %d lists: %w",
+		coll.Name, mostListAsks, errRace)
 }
 
-// ErrPartitionsHidden marks a missing privilege that the query path does without.
-var ErrPartitionsHidden = errors.New("reading its files takes the ShowPartitions privilege")
+func idsOf(infos []*pb.PersistentSegmentInfo) []int64 {
+	ids := make([]int64, len(infos))
+	for i, info := range infos {
+		ids[i] = info.GetSegmentID()
+	}
+	slices.Sort(ids)
+	return ids
+}
 
 // livePartitions returns the IDs of the partitions to read. A dropped partition's segments stay listed for a while.
 func (a *attempt) livePartitions(ctx context.Context) (map[int64]bool, error) {
@@ -113,7 +129,8 @@ func (a *attempt) livePartitions(ctx context.Context) (map[int64]bool, error) {
 		ids[id], proved = true, proved && permanent
 	}
 	if !proved {
-		return nil, fmt.Errorf("collection %q has partitions, so %w: %w", coll.Name, ErrPartitionsHidden, err)
+		return nil, privilegeError{fmt.Errorf("collection %q has partitions, "+
+			"so reading its files takes the ShowPartitions privilege: %w", coll.Name, err)}
 	}
 	return ids, nil
 }

@@ -2,6 +2,7 @@ package segments
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -28,16 +29,56 @@ func (a *attempt) checkNoImport(ctx context.Context) error {
 	}
 	for _, job := range reply.GetTasks() {
 		ours := job.GetCollectionId() == 0 || job.GetCollectionId() == coll.ID
-		if ours && slices.Contains(runningStates, job.GetState()) {
-			return fault.Aborted.Errorf("bulk import %d into collection %q is running, "+
-				"and its segments cannot be told from the others: read when it has finished", job.GetId(), coll.Name)
+		if !ours || !a.isUnfinished(job) {
+			continue
 		}
+		name := "a bulk import"
+		if job.GetId() != 0 { // which only Milvus 2.3 gives
+			name = fmt.Sprint("bulk import ", job.GetId())
+		}
+		return fault.Aborted.Errorf("%s into collection %q is running or awaits its commit, "+
+			"and its segments cannot be told from the others: read when it has finished", name, coll.Name)
 	}
 	return err
 }
 
-var runningStates = []commonpb.ImportState{
-	commonpb.ImportState_ImportStarted, commonpb.ImportState_ImportPersisted, commonpb.ImportState_ImportFlushed,
+func (a *attempt) isUnfinished(job *pb.GetImportStateResponse) bool {
+	switch job.GetState() {
+	case commonpb.ImportState_ImportStarted, commonpb.ImportState_ImportPersisted, commonpb.ImportState_ImportFlushed:
+		return true
+	case commonpb.ImportState_ImportFailed: // one that did fail says why
+		givesReason := func(info *commonpb.KeyValuePair) bool {
+			return info.GetKey() == "failed_reason" && info.GetValue() != ""
+		}
+		return a.Release.Has(release.UncommittedImports) && !slices.ContainsFunc(job.GetInfos(), givesReason)
+	default:
+		return false
+	}
+}
+
+// checkSuccessors accounts for each segment that was there at the flush and is not listed. A compaction leaves its rows
+// in a new segment of the same partition. If it left none, the next flush will not name the segment.
+func (a *attempt) checkSuccessors(partitions map[int64]bool) error {
+	// While a clustering compaction runs, a flush also names its results, which the list rightly hides.
+	if !a.Release.Has(release.ListsMidCompaction) || a.isClustered() {
+		return nil
+	}
+	atFlush, hasNew := map[int64]bool{}, map[int64]bool{}
+	for _, id := range a.flushed.Segments {
+		atFlush[id] = true
+	}
+	for _, info := range a.listed {
+		if !atFlush[info.GetSegmentID()] && info.GetLevel() != commonpb.SegmentLevel_L0 && isWhole(info) {
+			hasNew[info.GetPartitionID()] = true
+		}
+	}
+	for _, id := range a.unreadSegments().gone {
+		if partition := a.listing.Segment(id).Partition; partitions[partition] && !hasNew[partition] {
+			return fault.Aborted.Errorf("Milvus flushed segment %d of collection %q, "+
+				"and lists neither it nor a successor: %w", id, a.Collection.Name, errRace)
+		}
+	}
+	return nil
 }
 
 // checkTrulyEmpty looks for a sign that an empty segment list is wrong.
@@ -171,14 +212,16 @@ func (a *attempt) checkNoLateDeletes(ctx context.Context, segment int64) error {
 	return err
 }
 
+func (a *attempt) isClustered() bool {
+	isKey := func(f *schema.Field) bool { return f.ClusteringKey }
+	isResult := func(info *pb.PersistentSegmentInfo) bool { return info.GetLevel() == commonpb.SegmentLevel_L2 }
+	return slices.ContainsFunc(a.Collection.Fields, isKey) || slices.ContainsFunc(a.listed, isResult)
+}
+
 // checkClustering refuses while Milvus lists both the inputs and the results of a clustering compaction.
 func (a *attempt) checkClustering(ctx context.Context, segments []binlog.Segment) error {
 	coll := a.Collection
-	clustered := slices.ContainsFunc(coll.Fields, func(f *schema.Field) bool { return f.ClusteringKey })
-	for _, info := range a.listed {
-		clustered = clustered || info.GetLevel() == commonpb.SegmentLevel_L2
-	}
-	if !clustered || !a.Release.Has(release.ListsClusteringTwice) {
+	if !a.isClustered() || !a.Release.Has(release.ListsClusteringTwice) {
 		return nil
 	}
 	one, other, found, err := a.Files.SharedRows(ctx, a.listing, segments, coll.Key())

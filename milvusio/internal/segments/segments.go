@@ -52,8 +52,8 @@ type Catalog interface {
 
 // Request is a read to plan.
 type Request struct {
-	Collection *schema.Collection
-	Read       protocol.Read // for its partitions and consistency
+	Collection *schema.Collection // planning may correct the ID of its $meta
+	Read       protocol.Read      // for its partitions and consistency
 	Release    release.Release
 	Files      *binlog.Reader
 	Scan       *binlog.Scan // planning sets its Snapshot and Expired
@@ -120,16 +120,27 @@ func (a *attempt) flush(ctx context.Context) (err error) {
 		return nil
 	}
 	if a.flushed, err = a.Catalog.Flush(ctx, a.Collection); fault.Is(err, fault.Denied) {
-		return fmt.Errorf(`a strong read flushes collection %q first: use "consistency": "flushed" `+
-			`(in Spark, milvus.read.consistency=flushed) to read what is on storage without the Flush privilege: %w`,
-			a.Collection.Name, err)
+		return privilegeError{fmt.Errorf(`a strong read of its files flushes collection %q first: `+
+			`use "consistency": "flushed" (in Spark, milvus.read.consistency=flushed) `+
+			`to read what is on storage without the Flush privilege: %w`, a.Collection.Name, err)}
 	}
 	return err
 }
 
+// privilegeError is the lack of a privilege that only the storage path needs.
+type privilegeError struct{ error }
+
+func (e privilegeError) Unwrap() error { return e.error }
+
+// NeedsPrivilege reports whether a plan failed for want of a privilege that the query path does without.
+func NeedsPrivilege(err error) bool { return errors.As(err, &privilegeError{}) }
+
 func (r Request) findFiles(
 	ctx context.Context, listing *binlog.Listing, segments []binlog.Segment, reason string,
 ) (*Plan, error) {
+	if err := r.findMeta(ctx, listing); err != nil {
+		return nil, err
+	}
 	layout, err := r.Files.Resolve(ctx, listing, r.Scan, segments, r.Release.Has(release.AddedFields))
 	if err != nil {
 		return nil, err

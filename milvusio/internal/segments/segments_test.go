@@ -137,7 +137,7 @@ func TestSegmentsComeFromMilvusAndFilesAreListedLast(t *testing.T) {
 	w.storeAndList(9, 21) // of a dropped partition
 	got, scan, err := w.plan(t, "2.6.15")
 	check.OK(t, err)
-	if got != "[20]" || scan.Snapshot != flushTime || fmt.Sprint(w.calls) != "[flush segments files]" {
+	if got != "[20]" || scan.Snapshot != flushTime || fmt.Sprint(w.calls) != "[flush segments segments files]" {
 		t.Fatalf("planned %s at %d, by %v", got, scan.Snapshot, w.calls)
 	}
 }
@@ -195,7 +195,7 @@ func TestWithoutShowPartitionsOnlyPermanentOnesAreRead(t *testing.T) {
 		t.Fatalf("the default partition gives %s: %v", got, err)
 	}
 	w.storeAndList(9, 21)
-	if _, _, err := w.plan(t, "2.6.15"); !errors.Is(err, ErrPartitionsHidden) {
+	if _, _, err := w.plan(t, "2.6.15"); !NeedsPrivilege(err) {
 		t.Fatalf("another partition gives %v", err)
 	}
 }
