@@ -17,7 +17,7 @@ const mostSegmentsAsked = 64
 func (r Request) findMeta(ctx context.Context, listing *binlog.Listing) error {
 	meta, candidates := r.Collection.Meta(), slices.Clone(r.Collection.MetaCandidates)
 	needed := slices.Contains(r.Scan.Columns, meta) ||
-		r.Scan.Filter != nil && slices.Contains(r.Scan.Filter.Columns(), meta)
+		r.Scan.Chooser != nil && slices.Contains(r.Scan.Chooser.Columns(), meta)
 	stored := slices.DeleteFunc(listing.Segments(), func(s binlog.StoredSegment) bool { return !s.Rows })
 	if candidates == nil || !needed || len(stored) == 0 {
 		return nil
