@@ -14,6 +14,7 @@ import (
 	"milvusflight/client"
 	"milvusflight/integration/harness"
 	"milvusflight/internal/check"
+	expressions "milvusflight/internal/filter"
 )
 
 // filterMaker writes random expressions over the fields of everyScalar.
@@ -144,6 +145,11 @@ func TestReadFiltersAsMilvusDoes(t *testing.T) {
 			continue
 		}
 		check.OK(t, err)
+		if options.Method = "query"; expressions.BracketRanges(filter) != filter {
+			queried, err := harness.TryRows(server.Client, c.Name, options)
+			check.OK(t, err)
+			harness.SameRows(t, queried, want, "id")
+		}
 		if compared++; !slices.Equal(keys(got), keys(want)) {
 			odd := slices.IndexFunc(rows, func(row harness.Row) bool {
 				return slices.Contains(keys(got), row["id"].(int64)) != slices.Contains(keys(want), row["id"].(int64))
@@ -196,6 +202,9 @@ func TestReadHoldsFiltersToTheirLimitsOnEveryPath(t *testing.T) {
 	_, err = read("query", chain)
 	harness.Refused(t, err, codes.ResourceExhausted, "id in [1, 2]")
 	got, err = read("query", "id in ["+strings.Repeat("100, ", 10_000)+"7]")
+	check.OK(t, err)
+	harness.SameRows(t, got, rows[7:8], "id")
+	got, err = read("query", strings.Repeat("6 < id < 8 or ", 100)+"id == 7")
 	check.OK(t, err)
 	harness.SameRows(t, got, rows[7:8], "id")
 }

@@ -55,7 +55,9 @@ var vagueVersions = []string{"2.6-dev", "master"}
 
 func TestScripts(t *testing.T) {
 	table := readTable(t)
-	commands := script.Commands{"filter": table.filter, "where": table.where, "narrow": table.narrow, "limits": limits}
+	commands := script.Commands{
+		"filter": table.filter, "where": table.where, "narrow": table.narrow, "limits": limits, "bracket": bracketed,
+	}
 	for _, name := range []string{"expressions", "releases", "refusals", "limits", "where", "narrow"} {
 		t.Run(name, func(t *testing.T) { script.Run(t, "testdata/"+name, commands) })
 	}
@@ -136,6 +138,8 @@ func (tb table) filter(t *testing.T, d *datadriven.TestData) string {
 	return strings.ReplaceAll(strings.Join(lines, "\n"), "the filter cannot be evaluated on storage: ", "")
 }
 
+func bracketed(_ *testing.T, d *datadriven.TestData) string { return BracketRanges(d.Input) }
+
 func limits(_ *testing.T, d *datadriven.TestData) string {
 	if err := Check(d.Input); err != nil {
 		return script.Refusal(err)
@@ -184,6 +188,11 @@ func FuzzFilter(f *testing.F) {
 		}
 		passing, err := table.passing(t.Context(), plain)
 		check.OK(t, err)
+		if same, err := Compile(t.Context(), table.collection, BracketRanges(expression), dialect, nil); err == nil {
+			if got, want := table.outcome(same, nil), table.outcome(plain, nil); got != want {
+				t.Fatalf("%s keeps %s, and with its ranges in parentheses %s", expression, want, got)
+			}
+		}
 		failing, err := table.passing(t.Context(), negated)
 		check.OK(t, err)
 		for _, row := range passing {

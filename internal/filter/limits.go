@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -31,25 +32,41 @@ func Check(expression string) error {
 
 // CheckForMilvus is Check, with the limit on what Milvus is asked to parse.
 func CheckForMilvus(expression string) error {
-	steps, err := measure(expression)
-	if err == nil && steps > maxSteps {
+	g, err := measure(expression)
+	if err == nil && g.steps > maxSteps {
 		return fault.Exhausted.Errorf(`the filter would tie Milvus up, as a chain of more than %d "or" does. `+
 			`Put the values of one field in a list, as in "id in [1, 2]", or split the read into several`, longestChain)
 	}
 	return err
 }
 
-func measure(expression string) (steps int64, err error) {
-	if len(expression) > MaxBytes {
-		return 0, fault.Exhausted.Errorf("the filter has %d bytes, and the limit is %d", len(expression), MaxBytes)
+// BracketRanges puts parentheses around each range, such as 0 < x < 5, that "and" or "or" follows. The meaning is the
+// same, and without them Milvus's parser takes seconds over a dozen tests.
+func BracketRanges(expression string) string {
+	g, err := measure(expression)
+	if err != nil {
+		return expression
 	}
-	var g gauge
+	var out strings.Builder
+	copied := 0
+	for _, at := range slices.Sorted(maps.Keys(g.parentheses)) {
+		out.WriteString(expression[copied:at] + g.parentheses[at])
+		copied = at
+	}
+	return out.String() + expression[copied:]
+}
+
+func measure(expression string) (*gauge, error) {
+	if len(expression) > MaxBytes {
+		return nil, fault.Exhausted.Errorf("the filter has %d bytes, and the limit is %d", len(expression), MaxBytes)
+	}
+	g := &gauge{parentheses: map[int]string{}}
 	for t := nextToken(expression, 0); t.kind != end; t = nextToken(expression, t.at+len(t.text)) {
 		if g.take(t); g.depth > MaxDepth {
-			return 0, fault.Exhausted.Errorf("the filter is nested more than %d deep", MaxDepth)
+			return nil, fault.Exhausted.Errorf("the filter is nested more than %d deep", MaxDepth)
 		}
 	}
-	return g.steps, nil
+	return g, nil
 }
 
 var (
@@ -66,13 +83,16 @@ type gauge struct {
 	bracket      bracket // the innermost
 	outer        []bracket
 	afterOperand bool
+	parentheses  map[int]string // that ranges lack, by offset
 }
 
 type bracket struct {
 	depth           int
 	operatorsBefore int64
-	compared        bool // since the last "and", "or" or comma
+	test            // since the last "and", "or" or comma
 }
+
+type test struct{ start, comparisons int }
 
 func (g *gauge) take(t token) {
 	if t.kind == number || t.kind == quoted {
@@ -81,11 +101,12 @@ func (g *gauge) take(t token) {
 	}
 	name := strings.ToLower(t.text)
 	_, compares := comparisons[name]
-	endsOperand := false
+	endsOperand, next := false, test{start: t.at + len(t.text)}
 	switch {
 	case name == "(" || name == "[" || name == "{":
 		g.depth++
-		g.outer, g.bracket = append(g.outer, g.bracket), bracket{depth: g.depth, operatorsBefore: g.operators}
+		g.outer = append(g.outer, g.bracket)
+		g.bracket = bracket{depth: g.depth, operatorsBefore: g.operators, test: next}
 	case name == ")" || name == "]" || name == "}":
 		g.closeBracket()
 		endsOperand = true
@@ -94,16 +115,19 @@ func (g *gauge) take(t token) {
 	case slices.Contains(joins, name):
 		g.steps += g.operators - g.bracket.operatorsBefore
 		g.countOperator()
-		g.bracket.compared = false
+		if g.bracket.comparisons > 1 {
+			g.parentheses[g.bracket.start], g.parentheses[t.at] = "(", ")"
+		}
+		g.bracket.test = next
 	case slices.Contains(arithmetic, name):
 		g.countOperator()
 	case name == ",":
-		g.depth, g.bracket.compared = g.bracket.depth, false
+		g.depth, g.bracket.test = g.bracket.depth, next
 	case compares || name == "in" || name == "like":
-		if g.bracket.compared {
+		g.depth = g.bracket.depth
+		if g.bracket.comparisons++; g.bracket.comparisons > 1 {
 			g.countOperator()
 		}
-		g.depth, g.bracket.compared = g.bracket.depth, true
 	default:
 		endsOperand = t.kind == word
 	}

@@ -46,8 +46,10 @@ func (t *Task) dialect() filter.Dialect {
 
 // queryOf is a task as the query path takes it.
 func (r *Reader) queryOf(t Task) query.Query {
+	read := t.Read
+	read.Filter = filter.BracketRanges(read.Filter)
 	return query.Query{
 		Milvus: r.Milvus, Catalog: r.Catalog, Release: release.Parse(t.Milvus),
-		Collection: t.Collection, Read: t.Read, Snapshot: t.Snapshot,
+		Collection: t.Collection, Read: read, Snapshot: t.Snapshot,
 	}
 }
