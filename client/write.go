@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/flight"
+	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/wire"
@@ -39,33 +42,78 @@ type WriteOptions struct {
 func (c *Client) Write(
 	ctx context.Context, collection string, records array.RecordReader, o WriteOptions,
 ) (int64, error) {
-	descriptor, err := descriptorOf(protocol.Write{
+	cmd := protocol.Write{
 		Target:    protocol.Target{Database: o.Database, Collection: collection},
 		Partition: o.Partition, Mode: o.Mode, Create: o.Create, Overwrite: o.Overwrite, NewKeys: o.NewKeys,
 		MaxRequestRows: o.MaxRequestRows, Retry: o.Retry, APIKey: o.APIKey,
-	})
-	if err != nil {
-		return 0, err
 	}
 	if err := wire.CheckSendable(records.Schema()); err != nil {
 		return 0, err
+	}
+	write := c.put
+	if o.Overwrite {
+		write = c.putAsJob
+	}
+	result, err := write(ctx, cmd, records)
+	if err != nil {
+		return 0, err
+	}
+	return c.rowsOf(result), nil
+}
+
+// putAsJob gives the warnings of a job's beginning before it sends a row, and returns only the later ones.
+func (c *Client) putAsJob(
+	ctx context.Context, cmd protocol.Write, records array.RecordReader,
+) (result protocol.Result, err error) {
+	var begun protocol.Result
+	begin := protocol.Begin{Write: cmd, Schema: flight.SerializeSchema(records.Schema(), memory.DefaultAllocator)}
+	if err := c.act(ctx, "begin_write", begin, &begun, nil); err != nil {
+		return result, err
+	}
+	c.warnOf(begun)
+	cmd.Job = begun.Job
+	written, err := c.put(ctx, cmd, records)
+	if err == nil {
+		err = c.act(ctx, "commit_write", protocol.Commit{Write: cmd, Results: []protocol.Result{written}}, &result, nil)
+	}
+	if err != nil {
+		tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortPatience)
+		defer cancel()
+		if err := c.act(tidy, "abort_write", cmd, nil, nil); err != nil {
+			c.warn(fmt.Sprintf("could not clean up after the failed write to %s: %v", cmd.Collection, err))
+		}
+	}
+	given := func(warning string) bool { return slices.Contains(begun.Warnings, warning) }
+	result.Warnings = slices.DeleteFunc(result.Warnings, given)
+	return result, err
+}
+
+// abortPatience bounds the wait for a job's end once its caller has gone. The server finishes it regardless.
+const abortPatience = 10 * time.Second
+
+func (c *Client) put(
+	ctx context.Context, cmd protocol.Write, records array.RecordReader,
+) (none protocol.Result, err error) {
+	descriptor, err := descriptorOf(cmd)
+	if err != nil {
+		return none, err
 	}
 	// Cancelling, not closing, is what tells the server that the rows are incomplete.
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := c.flight.DoPut(ctx)
 	if err != nil {
-		return 0, err
+		return none, err
 	}
 	// io.EOF from sending means that the server has ended the call, and Recv tells why.
 	err = send(wire.NewSender(stream, descriptor, records.Schema(), ""), records)
 	if err != nil && err != io.EOF { //nolint:errorlint // a reader's own error is wrapped
-		return 0, err
+		return none, err
 	}
 	if err := stream.CloseSend(); err != nil {
-		return 0, err
+		return none, err
 	}
-	return c.resultOf(stream)
+	return resultOf(stream)
 }
 
 func send(sender *wire.Sender, records array.RecordReader) error {
@@ -83,7 +131,7 @@ func send(sender *wire.Sender, records array.RecordReader) error {
 	return sender.Close()
 }
 
-func (c *Client) resultOf(stream flight.FlightService_DoPutClient) (int64, error) {
+func resultOf(stream flight.FlightService_DoPutClient) (result protocol.Result, err error) {
 	var last *flight.PutResult
 	for {
 		answer, err := stream.Recv()
@@ -91,22 +139,25 @@ func (c *Client) resultOf(stream flight.FlightService_DoPutClient) (int64, error
 			break
 		}
 		if err != nil {
-			return 0, err
+			return result, err
 		}
 		last = answer
 	}
-	var result protocol.Result
 	if err := json.Unmarshal(last.GetAppMetadata(), &result); err != nil {
-		return 0, fmt.Errorf("the server did not say how many rows it wrote: %w", err)
+		return result, fmt.Errorf("the server did not say how many rows it wrote: %w", err)
 	}
-	return c.rowsOf(result), nil
+	return result, nil
 }
 
 func (c *Client) rowsOf(result protocol.Result) int64 {
+	c.warnOf(result)
+	return result.Rows
+}
+
+func (c *Client) warnOf(result protocol.Result) {
 	for _, warning := range result.Warnings {
 		c.warn(warning)
 	}
-	return result.Rows
 }
 
 // ImportOptions say how to import. docs/protocol.md has each key's meaning.

@@ -213,10 +213,9 @@ func TestAFailedCreateLeavesNothing(t *testing.T) {
 		client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Index: badIndex}},
 		record,
 	)
-	if err == nil {
-		t.Fatal("a bad index was taken")
+	if err == nil || exists(env, c) {
+		t.Fatalf("a bad index was taken, or its collection is left: %v", err)
 	}
-	counts(t, c.Load(), 0)
 
 	unsized := env.Reserve(t)
 	mustWrite(t, server, unsized, client.WriteOptions{Create: &client.Create{PrimaryKey: "id"}}, record.NewSlice(0, 0))

@@ -53,7 +53,7 @@ func (c *Cluster) CommitWrite(ctx context.Context, cmd protocol.Commit, progress
 	return c.writes.Commit(ctx, cmd, progress)
 }
 
-// AbortWrite removes what a job has staged. Rows that went straight into the collection stay.
+// AbortWrite removes what a job has staged, and what it made if that has no rows. Rows in the collection stay.
 func (c *Cluster) AbortWrite(ctx context.Context, cmd protocol.Write) error {
 	return c.writes.Abort(ctx, cmd)
 }

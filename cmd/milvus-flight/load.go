@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -55,10 +56,6 @@ if --primary-key or --auto-id is given, or if the first file came from export.`,
 		}); err != nil {
 			return err
 		}
-		for i, warning := range result.Warnings {
-			result.Warnings[i] = flagTerms(warning)
-			fmt.Fprintln(c.ErrOrStderr(), "milvus-flight: warning:", result.Warnings[i])
-		}
 		if *asJSON {
 			return printJSON(c.OutOrStdout(), result)
 		}
@@ -76,6 +73,17 @@ if --primary-key or --auto-id is given, or if the first file came from export.`,
 type loader struct {
 	cluster *openCluster
 	cmd     protocol.Write
+	warned  []string
+}
+
+// warn prints each warning once, as soon as it is known.
+func (l *loader) warn(stderr io.Writer, warnings []string) {
+	for _, warning := range warnings {
+		if warning = flagTerms(warning); !slices.Contains(l.warned, warning) {
+			l.warned = append(l.warned, warning)
+			fmt.Fprintln(stderr, "milvus-flight: warning:", warning)
+		}
+	}
 }
 
 func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loaded, error) {
@@ -92,6 +100,7 @@ func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loa
 		return loaded{}, err
 	}
 	l.cmd.Job = begun.Job
+	l.warn(stderr, begun.Warnings)
 	results, err := l.writeAll(ctx, set.Files, stderr)
 	if err != nil {
 		return loaded{}, errors.Join(err, l.cluster.AbortWrite(ctx, l.cmd))
@@ -100,15 +109,15 @@ func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loa
 	if l.cmd.Mode == protocol.ModeImport {
 		bar = newProgress(stderr, "importing", 100, "percent")
 	}
-	defer bar.done()
 	shown := 0
-	commit := protocol.Commit{Write: l.cmd, Results: append(results, begun)}
+	commit := protocol.Commit{Write: l.cmd, Results: results}
 	result, err := l.cluster.CommitWrite(ctx, commit, func(percent int) {
 		bar.add(int64(percent - shown))
 		shown = percent
 	})
-	done := loaded{Collection: l.cmd.Collection, Files: len(set.Files), Rows: result.Rows, Warnings: result.Warnings}
-	return done, err
+	bar.done()
+	l.warn(stderr, result.Warnings)
+	return loaded{Collection: l.cmd.Collection, Files: len(set.Files), Rows: result.Rows, Warnings: l.warned}, err
 }
 
 // open looks at the collection and then at the files.

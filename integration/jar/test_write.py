@@ -103,6 +103,7 @@ def test_bad_rows_and_types_are_named(spark, collection):
     )
     with pytest.raises(Exception, match=r'column "vec", row 2.*null'):
         collection.write(holed)
+    assert not collection.client.has_collection(collection.name)
 
 
 @pytest.mark.every_spark

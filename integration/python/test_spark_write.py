@@ -67,6 +67,15 @@ def test_bad_input_is_explained_on_the_last_line(spark, slot):
     assert slot.count() == 0
 
 
+def test_a_job_that_stored_nothing_leaves_no_collection(spark, milvus):
+    name = milvus.new_name()
+    options = milvus.options_for(name) | {"milvus.collection.primaryKeyField": "id"}
+    df = point_frame(spark, range(3), 1).selectExpr("id", "vec", "nullif(id, 2) as note")
+    with pytest.raises(PythonException, match="neither nullable"):
+        mf.write_collection(df, options)
+    assert not milvus.client.has_collection(name)
+
+
 def test_an_overwrite_is_all_or_nothing(spark, milvus):
     name = milvus.new_name()
     options = milvus.options_for(name, collection_primaryKeyField="id")

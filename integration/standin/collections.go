@@ -23,6 +23,7 @@ type Collection struct {
 	Partitions map[string]int64
 	Segments   []*Segment // dropped ones too
 	Indexes    []*milvuspb.IndexDescription
+	Snapshots  []string
 	Files      *fixture.Storage
 
 	milvus      *Milvus
@@ -86,6 +87,10 @@ func (s service) CreateCollection(ctx context.Context, r *milvuspb.CreateCollect
 	db, err := s.database(ctx, r.GetDbName())
 	if err != nil {
 		return nil, err
+	}
+	// The stand-in takes every field ID to be 0, as clients other than Milvus itself leave them.
+	if valueOf(r.GetProperties(), "preserve_field_ids") == "true" && s.Release.Has(preservesFieldIDs) {
+		return nil, InvalidParameter.Errorf("field id 0 is not allowed when preserve field ids")
 	}
 	design, err := s.acceptSchema(r.GetSchema())
 	if err != nil {
@@ -195,6 +200,7 @@ func (s service) DropCollection(ctx context.Context, r *milvuspb.DropCollectionR
 		delete(c.db.aliases, alias)
 	}
 	delete(c.db.collections, name)
+	s.dropGrants(c)
 	return success()
 }
 
@@ -216,6 +222,7 @@ func (s service) RenameCollection(ctx context.Context, r *milvuspb.RenameCollect
 	case db != c.db && len(c.aliases()) > 0:
 		return nil, Unexpected.Errorf("fail to rename db name, must drop all aliases of this collection before rename")
 	}
+	s.moveGrants(c, db, to)
 	delete(c.db.collections, from)
 	c.db, c.Schema.Name, db.collections[to] = db, to, c
 	return success()

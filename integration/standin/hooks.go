@@ -83,7 +83,11 @@ var guardedBy = map[string][]string{
 	"GetStatistics": {"GetCollectionStatistics"},
 	"Compaction":    {"ManualCompaction"},
 	"CreateAlias":   {"CreateAlias", "AlterAlias"},
+	"CreateIndex":   {"CreateIndex", "AlterIndex"},
 	"Import":        {"Import", CreateImport},
+
+	"SelectOwnership": {"SelectRole", "SelectGrant"},
+	"ManageOwnership": {"OperatePrivilege"},
 }
 
 // Deny takes a privilege, such as "Flush", from every caller (proxy/privilege_interceptor.go).

@@ -14,6 +14,7 @@ const defaultResourceGroup = "__default_resource_group"
 type load struct {
 	released []int64  // partitions. One that is created later is loaded (querycoordv2/job/job_sync.go).
 	groups   []string // the resource group of each replica
+	omitted  []string // fields
 }
 
 func (c *Collection) isLoaded(partition int64) bool {
@@ -29,6 +30,8 @@ type loadRequest interface {
 	GetReplicaNumber() int32
 	GetResourceGroups() []string
 	GetRefresh() bool
+	GetLoadFields() []string
+	GetSkipLoadDynamicField() bool
 }
 
 // loadPartitions follows proxy/task.go and querycoordv2/job/job_load.go. With no names it loads all.
@@ -41,7 +44,8 @@ func (m *Milvus) loadPartitions(ctx context.Context, r loadRequest, names []stri
 	if err != nil {
 		return nil, err
 	}
-	unindexed := c.fieldThat(func(f *field) bool { return isVector(f.GetDataType()) && c.indexOn(f.GetName()) == nil })
+	omitted := c.omittedBy(r)
+	unindexed := c.unindexedVector(omitted)
 	replicas := int(max(r.GetReplicaNumber(), 1))
 	switch {
 	case len(c.Indexes) == 0:
@@ -57,7 +61,7 @@ func (m *Milvus) loadPartitions(ctx context.Context, r loadRequest, names []stri
 		return success()
 	case c.load == nil:
 		all, _ := c.partitionIDs(nil)
-		c.load = &load{released: all, groups: groupsOf(replicas, r.GetResourceGroups())}
+		c.load = &load{released: all, groups: groupsOf(replicas, r.GetResourceGroups()), omitted: omitted}
 	case len(c.load.groups) != replicas:
 		return nil, InvalidParameter.Errorf("can't change the replica number for loaded collection")
 	}

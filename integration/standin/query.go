@@ -99,6 +99,8 @@ func (c *Collection) outputs(asked []string) ([]string, error) {
 			names = append(names, each(c.Schema.GetStructArrayFields(), (*schemapb.StructArrayFieldSchema).GetName)...)
 		case f == nil && c.structArray(name) == nil:
 			return nil, Unexpected.Errorf("field %s not exist", name)
+		case c.hides(name):
+			return nil, Unexpected.Errorf("field %s is not loaded", name)
 		case c.isBM25Output(f):
 			return nil, Unexpected.Errorf("not allowed to retrieve raw data of field %s", name)
 		default:
@@ -153,7 +155,11 @@ func (c *Collection) column(name string, rows []storedRow) *schemapb.FieldData {
 	structs := c.structArray(name)
 	members := each(structs.GetFields(), func(member *field) *schemapb.FieldData {
 		return encodeColumn(member, each(rows, func(row storedRow) any {
-			return each(row.values[name].([]any), func(element any) any { return element.(Row)[member.GetName()] })
+			elements, ok := row.values[name].([]any)
+			if !ok {
+				return nil
+			}
+			return each(elements, func(element any) any { return element.(Row)[member.GetName()] })
 		}))
 	})
 	return &schemapb.FieldData{

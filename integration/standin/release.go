@@ -53,6 +53,17 @@ var (
 	manyKeyPartitions    = before(2, 4, 0) // pkg/common/common.go, DefaultPartitionsWithPartitionKey
 )
 
+// What hangs on a collection: grants, snapshots, indexes and its load.
+var (
+	grantsFollowRename = since(2, 6, 12) // rootcoord/meta_table.go, MigrateGrantCollectionName
+	snapshots          = since(3, 0, 0)  // proxy/task_snapshot.go
+	altersIndexes      = since(2, 4, 0)  // proxy/task_index.go, alterIndexTask
+	loadsFields        = since(2, 4, 10) // proxy/meta_cache.go, GetLoadFieldIDs
+	hidesUnloaded      = before(2, 6, 0) // proxy/util.go, translateOutputFields
+	preservesFieldIDs  = since(3, 0, 0)  // rootcoord/create_collection_task.go, prepareSchema
+	nullableStructs    = since(3, 0, 0)  // proxy/util.go, ValidateStructArrayField
+)
+
 // Writes.
 var (
 	RefusesNaN          = since(2, 4, 0)  // proxy/validate_util.go, checkFloatFieldData

@@ -33,6 +33,9 @@ func (m *Milvus) acceptSchema(wire []byte) (*schemapb.CollectionSchema, error) {
 		return nil, Unexpected.Errorf("%v", err)
 	}
 	m.forgetWhatIsNewer(s)
+	if err := m.acceptStructs(s); err != nil {
+		return nil, err
+	}
 	var keys, vectors int
 	for _, f := range s.GetFields() {
 		if !m.Release.Has(newerTypes[f.GetDataType()]) {

@@ -57,6 +57,7 @@ type Milvus struct {
 	mu        sync.Mutex
 	databases map[string]*database
 	imports   []*ImportJob
+	grants    []Grant
 	lastID    int64
 	clock     uint64
 	stopped   bool // the clock
@@ -111,7 +112,10 @@ func Serve(c Config) (*Milvus, error) {
 }
 
 func (m *Milvus) handler() http.HandlerFunc {
-	rpc := grpc.NewServer(grpc.UnaryInterceptor(m.serveGRPC), grpc.MaxRecvMsgSize(maxRequestBytes))
+	rpc := grpc.NewServer(
+		grpc.UnaryInterceptor(m.serveGRPC), grpc.UnknownServiceHandler(m.serveNewer),
+		grpc.MaxRecvMsgSize(maxRequestBytes),
+	)
 	milvuspb.RegisterMilvusServiceServer(rpc, service{Milvus: m})
 	return func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc") {

@@ -67,7 +67,7 @@ func (c *Collection) decodeStructs(
 	members []*schemapb.FieldData,
 	count int,
 ) ([]any, error) {
-	rows := make([][]any, count)
+	rows, null := make([][]any, count), make([]bool, count)
 	for m, member := range s.GetFields() {
 		at := slices.IndexFunc(
 			members,
@@ -80,11 +80,12 @@ func (c *Collection) decodeStructs(
 		if err != nil {
 			return nil, err
 		}
-		for i, elements := range unboxed[[]any](arrays) {
+		for i, array := range arrays {
+			elements, _ := array.([]any)
 			if m == 0 {
-				rows[i] = each(elements, func(any) any { return Row{} })
+				rows[i], null[i] = each(elements, func(any) any { return Row{} }), array == nil
 			}
-			if len(elements) != len(rows[i]) {
+			if len(elements) != len(rows[i]) || null[i] != (array == nil) {
 				return nil, InvalidParameter.Errorf("inconsistent array length in struct field %s", s.GetName())
 			}
 			for k, element := range elements {
@@ -92,7 +93,13 @@ func (c *Collection) decodeStructs(
 			}
 		}
 	}
-	return boxed(rows), nil
+	values := boxed(rows)
+	for i := range values {
+		if null[i] {
+			values[i] = nil
+		}
+	}
+	return values, nil
 }
 
 // complete fills in what the rows may leave out, and checks every value. An auto ID comes later.
@@ -104,7 +111,7 @@ func (c *Collection) complete(rows []Row) error {
 			}
 		}
 		for _, structs := range c.Schema.GetStructArrayFields() {
-			if row[structs.GetName()] == nil {
+			if row[structs.GetName()] == nil && !isNullable(structs) {
 				return InvalidParameter.Errorf(
 					"struct field %s has no corresponding fieldData pass in",
 					structs.GetName(),

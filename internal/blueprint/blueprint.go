@@ -149,8 +149,18 @@ func (d *draft) applyCommand() error {
 		}),
 		each(d, "max_length", create.MaxLength, func(i, n int) error { d.fields[i].MaxLength = n; return nil }),
 		each(d, "max_capacity", create.MaxCapacity, func(i, n int) error { d.fields[i].MaxCapacity = n; return nil }),
-		each(d, "index", create.Index, func(int, map[string]any) error { return nil }),
+		d.checkIndexed(),
 	)
+}
+
+// checkIndexed looks for the columns that "index" names. The member of a struct array is named as in clips[vec].
+func (d *draft) checkIndexed() error {
+	for _, name := range slices.Sorted(maps.Keys(d.cmd.Create.Index)) {
+		if column, _, _ := strings.Cut(name, "["); d.find(column) < 0 {
+			return d.noColumn("index", name)
+		}
+	}
+	return nil
 }
 
 // loneVector returns the one list of floats in a table where nothing else is a vector, or -1.

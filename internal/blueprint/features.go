@@ -33,6 +33,7 @@ func (d *draft) checkFeatures() error {
 		}{
 			{newerTypes[f.Type] != nil, "has type " + f.Type.String(), newerTypes[f.Type]},
 			{f.Nullable, "is nullable", release.Nulls},
+			{f.Nullable && f.Type == schema.StructArray, "is a nullable struct array", release.NullableStructArrays},
 			{f.FunctionOutput, "is the output of a function", release.Functions},
 		} {
 			if need.applies && !d.milvus.Has(need.feature) {

@@ -20,7 +20,7 @@ const (
 func (b *Batch) Size() int {
 	size := 0
 	b.walk(func(c *column) {
-		size += fieldOverhead + len(c.field.Name) + len(c.valid)
+		size += fieldOverhead + len(c.field.Name) + len(c.valid)*max(1, len(c.members))
 		switch {
 		case schema.IsInteger(c.field.Type):
 			size += c.count() * binary.MaxVarintLen64

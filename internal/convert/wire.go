@@ -77,13 +77,14 @@ func (e *encoder) close(start int) {
 func (b *Batch) AppendRequest(buf []byte) []byte {
 	e := &encoder{buf}
 	for _, c := range b.columns {
-		e.fieldData(requestFieldsData, c)
+		e.fieldData(requestFieldsData, c, c.valid)
 	}
 	e.varint(requestNumRows, b.rows)
 	return e.buf
 }
 
-func (e *encoder) fieldData(n protowire.Number, c *column) {
+// fieldData writes a column with the rows that have values. For a struct array, each member says which those are.
+func (e *encoder) fieldData(n protowire.Number, c *column, validity []bool) {
 	defer e.close(e.open(n))
 	f := c.field
 	e.varint(fieldType, int(f.Type))
@@ -91,9 +92,9 @@ func (e *encoder) fieldData(n protowire.Number, c *column) {
 	if f.Dynamic {
 		e.varint(fieldIsDynamic, 1)
 	}
-	if len(c.valid) > 0 {
+	if len(validity) > 0 && f.Type != schema.StructArray {
 		start := e.open(fieldValidData)
-		for _, valid := range c.valid {
+		for _, valid := range validity {
 			e.buf = append(e.buf, byte(protowire.EncodeBool(valid)))
 		}
 		e.close(start)
@@ -102,7 +103,7 @@ func (e *encoder) fieldData(n protowire.Number, c *column) {
 	case f.Type == schema.StructArray:
 		defer e.close(e.open(fieldStructArrays))
 		for _, member := range c.members {
-			e.fieldData(listData, member)
+			e.fieldData(listData, member, validity)
 		}
 	case f.Type == schema.Array:
 		defer e.close(e.open(fieldScalars))

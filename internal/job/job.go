@@ -5,33 +5,62 @@ import (
 	"crypto/rand"
 	"fmt"
 	"regexp"
-	"strconv"
 
 	"milvusflight/internal/fault"
 )
 
-// ID is a job's start, as a Milvus timestamp, and a random part that is safe in any name or path.
+// ID is a job's start, as a Milvus timestamp, a random part that is safe in any name or path, and what the job made.
 type ID struct {
 	Start  uint64 // 0 if Milvus gives out no timestamps
+	Made   Made
 	random string
 }
 
-// New returns the ID of a job that begins now.
-func New(start uint64) ID { return ID{start, rand.Text()} }
+// Made is what was missing when a job began, and is there because of it.
+type Made struct {
+	Database, Partition bool
+	Design              uint32 // the fingerprint of the collection, or 0 if the job makes none
+	Collection          int64  // its ID, or 0 while it waits for a row to give a dimension
+}
 
-var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})$`)
+// New returns the ID of a job that begins now.
+func New(start uint64) ID { return ID{Start: start, random: rand.Text()} }
+
+var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?)(p?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
 
 // Parse reads what String wrote.
 func Parse(text string) (ID, error) {
 	parts := form.FindStringSubmatch(text)
 	if parts == nil {
-		return ID{}, fault.Invalid.Errorf("%.80q is not a job: pass the one that begin_write returned", text)
+		return ID{}, notAJob(text)
 	}
-	start, err := strconv.ParseUint(parts[1], 16, 64)
-	return ID{start, parts[2]}, err
+	id := ID{random: parts[2], Made: Made{Database: parts[3] != "", Partition: parts[4] != ""}}
+	for part, number := range map[int]any{1: &id.Start, 5: &id.Made.Design, 6: &id.Made.Collection} {
+		if _, err := fmt.Sscanf(parts[part], "%x", number); err != nil && parts[part] != "" {
+			return ID{}, notAJob(text)
+		}
+	}
+	return id, nil
 }
 
-func (id ID) String() string { return fmt.Sprintf("%016x-%s", id.Start, id.random) }
+func notAJob(text string) error {
+	return fault.Invalid.Errorf("%.80q is not a job: pass the one that begin_write returned", text)
+}
+
+func (id ID) String() string {
+	text := fmt.Sprintf("%016x-%s", id.Start, id.random)
+	if id.Made == (Made{}) {
+		return text
+	}
+	text += "-"
+	if id.Made.Database {
+		text += "d"
+	}
+	if id.Made.Partition {
+		text += "p"
+	}
+	return fmt.Sprintf("%s-%08x-%x", text, id.Made.Design, id.Made.Collection)
+}
 
 // NewCollection is where an overwrite gathers the new rows.
 func (id ID) NewCollection() string { return "milvus_flight_new_" + id.random }

@@ -122,6 +122,8 @@ func statusKind(code int32, s *commonpb.Status) fault.Kind {
 	switch reason := s.GetReason(); {
 	case strings.Contains(reason, "can't find collection"), strings.Contains(reason, "database not found"):
 		return fault.NotFound
+	case strings.HasPrefix(reason, "database '") && strings.HasSuffix(reason, "does not exist"): // Milvus Lite 3
+		return fault.NotFound
 	case s.GetRetriable():
 		return fault.Unavailable
 	}

@@ -313,20 +313,28 @@ var (
 	})
 	// Geometry: the type Geometry, which is WKT in requests and WKB on storage. Late 2.5 has it too, untried here.
 	Geometry = row(Behaviour{
-		in: "from 2.6", lite2: no, lite3: yes,
+		in: "from 2.6.3", lite2: no, lite3: yes,
 		source:  "2.6 internal/proxy/validate_util.go checkGeometryFieldData",
 		unknown: tryIt,
 	})
 	// Timestamptz: the type Timestamptz, which is ISO 8601 text in requests and microseconds on storage.
+	// Earlier patches of 2.6 have its name, and neither check nor convert its values as later ones do.
 	Timestamptz = row(Behaviour{
-		in: "from 2.6", lite2: no, lite3: yes,
+		in: "from 2.6.6", lite2: no, lite3: yes,
 		source:  "2.6 internal/proxy/validate_util.go checkTimestamptzFieldData",
 		unknown: tryIt,
 	})
-	// StructArrays: an array of structs, stored as one array field for each member.
+	// StructArrays: an array of structs, stored as one array field for each member, named as in clips[vec].
+	// Earlier patches of 2.6 have a first form of it, with other names.
 	StructArrays = row(Behaviour{
-		in: "from 2.6", lite2: no,
-		source:  "2.6 internal/proxy/task.go StructArrayFields",
+		in: "from 2.6.4", lite2: no,
+		source:  "2.6 internal/proxy/task.go transformStructFieldNames",
+		unknown: tryIt,
+	})
+	// NullableStructArrays: a struct array can be nullable. Its members then all are, and each marks the null rows.
+	NullableStructArrays = row(Behaviour{
+		in: "from 3.0", lite2: no,
+		source:  "3.0 internal/proxy/util.go structArrayField.GetNullable()",
 		unknown: tryIt,
 	})
 )
@@ -386,6 +394,18 @@ var (
 		in:      "from 2.3.5",
 		source:  "2.3 internal/proxy/impl.go ListAliases unimplemented",
 		unknown: notAsked("both ways are tried"),
+	})
+	// GrantsFollowRename: a collection's grants move with a rename, and go with a drop. Before, they keep the name.
+	GrantsFollowRename = row(Behaviour{
+		in: "from 2.6.12", lite2: no, lite3: no,
+		source:  "2.6 internal/rootcoord/meta_table.go MigrateGrantCollectionName",
+		unknown: assumeYes("grants that were copied for nothing are taken back"),
+	})
+	// Snapshots: a collection can have snapshots, which are dropped with it.
+	Snapshots = row(Behaviour{
+		in: "from 3.0", lite2: no, lite3: no,
+		source:  "3.0 internal/rootcoord/ddl_callbacks_drop_collection.go DropSnapshotsByCollection",
+		unknown: assumeYes("a Milvus that has none says that it does not offer the call"),
 	})
 )
 

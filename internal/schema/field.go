@@ -8,6 +8,7 @@ import (
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"milvusflight/internal/fault"
 )
@@ -176,8 +177,17 @@ func structFromProto(p *schemapb.StructArrayFieldSchema) *Field {
 		}
 		f.Fields = append(f.Fields, sub)
 	}
+	f.Nullable = hasNullable(f.Fields)
 	return f
 }
+
+// hasNullable tells whether a struct array is nullable: Milvus marks all of its members so, or none.
+func hasNullable(members []*Field) bool {
+	return slices.ContainsFunc(members, func(member *Field) bool { return member.Nullable })
+}
+
+// structNullable is the number of a field of StructArrayFieldSchema that is newer than our copy of the protocol.
+const structNullable = 6
 
 func (f *Field) proto() *schemapb.FieldSchema {
 	return &schemapb.FieldSchema{
@@ -195,7 +205,13 @@ func (f *Field) structProto() *schemapb.StructArrayFieldSchema {
 		FieldID: f.ID, Name: f.Name, Description: f.Description, TypeParams: f.typeParams(),
 	}
 	for _, sub := range f.Fields {
-		p.Fields = append(p.Fields, sub.proto())
+		member := sub.proto()
+		member.Nullable = f.Nullable
+		p.Fields = append(p.Fields, member)
+	}
+	if f.Nullable {
+		tag := protowire.AppendTag(nil, structNullable, protowire.VarintType)
+		p.ProtoReflect().SetUnknown(protowire.AppendVarint(tag, 1))
 	}
 	return p
 }

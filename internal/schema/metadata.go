@@ -93,6 +93,7 @@ func fromMetadata(name string, m map[string]string) (*Field, error) {
 			return nil, fault.Invalid.Errorf("column %q has metadata %s=%.80q, which is not valid", name, key, value)
 		}
 	}
+	f.Nullable = f.Nullable || hasNullable(f.Fields) // in older exports only a struct array's members say so
 	return f, nil
 }
 

@@ -3,6 +3,7 @@ package write
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
@@ -45,15 +46,15 @@ func (m Maker) hasDatabase(ctx context.Context, name string) bool {
 	return slices.Contains(names, name)
 }
 
-func (m Maker) ensureDatabase(ctx context.Context, name string) error {
+func (m Maker) ensureDatabase(ctx context.Context, name string) (made bool, err error) {
 	if name == protocol.DefaultDatabase || m.hasDatabase(ctx, name) {
-		return nil
+		return false, nil
 	}
 	// A caller may be unable to list or create databases, and still own this one.
-	if err := m.CreateDatabase(ctx, name); err != nil && !fault.Is(err, fault.Exists, fault.Denied) {
-		return fmt.Errorf("cannot create database %q: %w", name, err)
+	if err = m.CreateDatabase(ctx, name); err != nil && !fault.Is(err, fault.Exists, fault.Denied) {
+		return false, fmt.Errorf("cannot create database %q: %w", name, err)
 	}
-	return nil
+	return err == nil, nil
 }
 
 // DropDatabase removes an empty database.
@@ -63,28 +64,31 @@ func (m Maker) DropDatabase(ctx context.Context, name string) error {
 }
 
 // createCollection returns the collection of want's name, which is another writer's if that came first.
-func (m Maker) createCollection(ctx context.Context, want *schema.Collection) (*schema.Collection, error) {
-	if err := m.ensureDatabase(ctx, want.Database); err != nil {
-		return nil, err
-	}
+// Milvus tells each of two writers who ask for the very same collection that it was made.
+func (m Maker) createCollection(
+	ctx context.Context, want *schema.Collection,
+) (got *schema.Collection, made bool, err error) {
 	request, err := creationOf(want)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
+	// A caller who leaves meanwhile must still learn what there is to remove.
+	ctx, cancel := tidyContext(ctx)
+	defer cancel()
 	_, refusal := m.milvus.CreateCollection(ctx, request, milvusrpc.Patiently)
-	got, err := m.catalog.Describe(ctx, catalog.TargetOf(want))
+	got, err = m.catalog.Describe(ctx, catalog.TargetOf(want))
 	switch {
 	case err != nil && refusal != nil:
-		return nil, fmt.Errorf("cannot create collection %q: %w", want.Name, refusal)
+		return nil, false, fmt.Errorf("cannot create collection %q: %w", want.Name, refusal)
 	case err != nil || refusal != nil:
-		return got, err
+		return got, false, err
 	}
 	if lost := blueprint.Lost(want, got); lost != "" {
-		_ = m.DropCollection(ctx, catalog.TargetOf(want)) // it is empty, and not what was asked for
-		return nil, fault.Unsupported.Errorf("cannot create collection %q: this Milvus does not support %s",
-			want.Name, lost)
+		err = fault.Unsupported.Errorf("cannot create collection %q: this Milvus does not support %s", want.Name, lost)
+		_ = m.drop(ctx, catalog.TargetOf(want)) // it is empty, and not what was asked for
+		return nil, false, err
 	}
-	return got, nil
+	return got, true, nil
 }
 
 func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
@@ -96,6 +100,8 @@ func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
 	if err != nil {
 		return nil, fault.Invalid.Errorf("the schema of collection %q cannot be encoded: %w", want.Name, err)
 	}
+	properties := maps.Clone(want.Properties)
+	delete(properties, "preserve_field_ids") // of a restored snapshot; it would forbid Milvus to number the fields
 	return &pb.CreateCollectionRequest{
 		DbName:           want.Database,
 		CollectionName:   want.Name,
@@ -103,7 +109,7 @@ func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
 		ShardsNum:        int32(want.Shards),
 		NumPartitions:    int64(want.KeyPartitions),
 		ConsistencyLevel: want.Consistency,
-		Properties:       schema.Pairs(want.Properties),
+		Properties:       schema.Pairs(properties),
 	}, nil
 }
 
@@ -112,34 +118,41 @@ func (m Maker) DropCollection(ctx context.Context, t protocol.Target) error {
 	if _, err := m.catalog.Describe(ctx, t); err != nil {
 		return err
 	}
-	_, err := m.milvus.DropCollection(ctx, &pb.DropCollectionRequest{DbName: t.Database, CollectionName: t.Collection})
+	return m.drop(ctx, t)
+}
+
+// drop succeeds for a collection that is missing.
+func (m Maker) drop(ctx context.Context, t protocol.Target) error {
+	request := &pb.DropCollectionRequest{DbName: t.Database, CollectionName: t.Collection}
+	_, err := m.milvus.DropCollection(ctx, request, milvusrpc.Patiently)
 	return err
 }
 
 // ensurePartition checks that a partition can be written to, making it first if create is set.
-func (m Maker) ensurePartition(ctx context.Context, coll *schema.Collection, name string, create bool) error {
+func (m Maker) ensurePartition(
+	ctx context.Context, coll *schema.Collection, name string, create bool,
+) (made bool, err error) {
 	if name == "" {
-		return nil
+		return false, nil
 	}
 	if coll.HasPartitionKey() {
-		return fault.Invalid.Errorf("collection %q has a partition key, so a write cannot name partition %q",
+		return false, fault.Invalid.Errorf("collection %q has a partition key, so a write cannot name partition %q",
 			coll.Name, name)
 	}
 	switch all, err := m.catalog.Partitions(ctx, coll); {
 	case fault.Is(err, fault.Denied): // the write itself will tell
-		return nil
+		return false, nil
 	case err != nil || all.Has(name):
-		return err
+		return false, err
 	case !create:
-		return fault.NotFound.Errorf("collection %q has no partition %q", coll.Name, name)
+		return false, fault.NotFound.Errorf("collection %q has no partition %q", coll.Name, name)
 	}
-	err := m.createPartition(ctx, coll, name)
-	if err != nil {
+	if err = m.createPartition(ctx, coll, name); err != nil {
 		if all, _ := m.catalog.Partitions(ctx, coll); all.Has(name) {
-			return nil
+			return false, nil
 		}
 	}
-	return err
+	return err == nil, err
 }
 
 // createPartitions makes those of the named partitions that are missing.

@@ -27,7 +27,9 @@ type step struct {
 	cmd      protocol.Write
 	job      job.ID
 	begins   bool // it is the job's first
+	stored   bool // rows are in the collection, or may be
 	warnings []string
+	refusals []string // the settings of "create" that the collection contradicts, and so may refuse rows
 }
 
 func (s *Service) newJob(ctx context.Context, cmd protocol.Write) (*step, error) {
@@ -50,7 +52,11 @@ func (s *Service) Begin(ctx context.Context, cmd protocol.Write, columns *arrow.
 	if err != nil {
 		return protocol.Result{}, err
 	}
-	if _, err := st.prepare(ctx, columns, nil); err != nil {
+	to, err := st.prepare(ctx, columns, nil)
+	if err == nil && to.unsized != "" {
+		err = st.awaitFirstRow(ctx, to)
+	}
+	if err != nil {
 		return protocol.Result{}, st.abortAfter(ctx, err)
 	}
 	return protocol.Result{Job: st.job.String(), Warnings: st.warnings}, nil
@@ -65,7 +71,7 @@ func (s *Service) Commit(ctx context.Context, cmd protocol.Commit, progress Prog
 	return st.commit(ctx, cmd.Results, progress)
 }
 
-// Abort removes what a job has staged. Rows that went straight into the collection stay.
+// Abort removes what a job has staged, and what it made if that has no rows. Rows in the collection stay.
 func (s *Service) Abort(ctx context.Context, cmd protocol.Write) error {
 	st, err := s.joinJob(cmd)
 	if err != nil {
@@ -106,6 +112,7 @@ func (st *step) commit(ctx context.Context, results []protocol.Result, progress 
 		all.Retried = all.Retried || r.Retried
 		st.warn(r.Warnings...)
 	}
+	st.stored = all.Rows > 0 && !st.stages() && !st.cmd.Overwrite
 	if err := st.complete(ctx, all, progress); err != nil {
 		return protocol.Result{}, st.abortAfter(ctx, err)
 	}
@@ -136,7 +143,7 @@ func (st *step) complete(ctx context.Context, all protocol.Result, progress Prog
 	case cmd.Overwrite:
 		return st.replace(ctx, coll)
 	case st.creates():
-		err = st.makeSearchable(ctx, coll, cmd.Create)
+		err = st.makeSearchable(ctx, coll)
 	}
 	if err != nil && !cmd.Overwrite {
 		return fmt.Errorf("%w; %d rows were stored before this failure", err, all.Rows)
@@ -152,6 +159,9 @@ func (st *step) nothingToCommit(ctx context.Context, all protocol.Result, missin
 	case waitedForARow && all.Rows == 0:
 		st.warn(fmt.Sprintf("collection %q was not created: there was no row to take the vector's dimension from",
 			st.cmd.Collection))
+		if err := st.unmaker.unmake(ctx, st.cmd, st.job.Made); err != nil {
+			st.warn(err.Error())
+		}
 		return nil
 	case st.cmd.Overwrite:
 		return st.jobEnded()
@@ -172,7 +182,10 @@ func (st *step) abort(ctx context.Context) (err error) {
 	if st.cmd.Overwrite {
 		err = errors.Join(err, st.dropReplacement(ctx))
 	}
-	return err
+	if err != nil || st.stored {
+		return err
+	}
+	return st.unmaker.unmake(ctx, st.cmd, st.job.Made)
 }
 
 // abortAfter returns cause, and mentions what could not be removed, unless nothing can have been staged.

@@ -1,7 +1,9 @@
 package write
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -24,6 +26,7 @@ const (
 )
 
 type loaderCalls interface {
+	indexerCalls
 	GetLoadState(context.Context, *pb.GetLoadStateRequest, ...option) (*pb.GetLoadStateResponse, error)
 	GetLoadingProgress(
 		context.Context,
@@ -33,6 +36,7 @@ type loaderCalls interface {
 	GetReplicas(context.Context, *pb.GetReplicasRequest, ...option) (*pb.GetReplicasResponse, error)
 	LoadCollection(context.Context, *pb.LoadCollectionRequest, ...option) (*commonpb.Status, error)
 	LoadPartitions(context.Context, *pb.LoadPartitionsRequest, ...option) (*commonpb.Status, error)
+	ReleaseCollection(context.Context, *pb.ReleaseCollectionRequest, ...option) (*commonpb.Status, error)
 	Query(context.Context, *pb.QueryRequest, ...option) (*pb.QueryResults, error)
 }
 
@@ -44,6 +48,7 @@ type placement struct {
 	partitions []string
 	replicas   int32
 	groups     []string // the resource group of each replica
+	fields     fieldChoice
 }
 
 func (l loader) state(ctx context.Context, coll *schema.Collection, partitions ...string) (commonpb.LoadState, error) {
@@ -72,46 +77,82 @@ func (l loader) placementOf(ctx context.Context, coll *schema.Collection, partit
 	if len(p.partitions) == len(partitions) {
 		p.partitions = nil
 	}
-	request := &pb.GetReplicasRequest{DbName: coll.Database, CollectionName: coll.Name, CollectionID: coll.ID}
-	reply, err := l.milvus.GetReplicas(ctx, request, milvusrpc.Patiently)
-	if fault.Is(err, fault.Unsupported) {
-		return p, nil
+	var err error
+	if p.fields, err = l.fieldsOf(ctx, coll); err != nil {
+		return nil, err
 	}
-	p.replicas = int32(len(reply.GetReplicas()))
-	for _, replica := range reply.GetReplicas() {
-		if group := replica.GetResourceGroupName(); group != "" {
-			p.groups = append(p.groups, group)
-		}
-	}
+	p.replicas, p.groups, err = l.replicasOf(ctx, coll)
 	return p, err
 }
 
-// ensure loads a collection unless it is loaded. Loading again would be refused if it has several replicas.
+// replicasOf returns none where the service keeps them to itself. Zilliz Cloud refuses the call, and sets them.
+func (l loader) replicasOf(ctx context.Context, coll *schema.Collection) (count int32, groups []string, err error) {
+	request := &pb.GetReplicasRequest{DbName: coll.Database, CollectionName: coll.Name, CollectionID: coll.ID}
+	reply, err := l.milvus.GetReplicas(ctx, request, milvusrpc.Patiently)
+	if err != nil && !isPassing(ctx, err) {
+		return 0, nil, nil
+	}
+	for _, replica := range reply.GetReplicas() {
+		if group := replica.GetResourceGroupName(); group != "" {
+			groups = append(groups, group)
+		}
+	}
+	return int32(len(reply.GetReplicas())), groups, err
+}
+
+// ensure loads a collection unless that has begun. Loading again would be refused if it has several replicas.
 func (l loader) ensure(ctx context.Context, coll *schema.Collection) error {
-	if state, err := l.state(ctx, coll); err == nil && state == loaded {
-		l.catchUp(ctx, coll)
-		return nil
+	if state, _ := l.state(ctx, coll); state == loaded || state == loading {
+		return l.finish(ctx, coll, nil)
 	}
 	return l.load(ctx, coll, placement{})
 }
 
+// try has Milvus check a load, and takes it back. For a caller who may not release, the load just comes early.
+func (l loader) try(ctx context.Context, coll *schema.Collection, p placement) error {
+	if err := l.start(ctx, coll, p); err != nil {
+		return cannotLoad(coll, err)
+	}
+	request := &pb.ReleaseCollectionRequest{DbName: coll.Database, CollectionName: coll.Name}
+	_, _ = l.milvus.ReleaseCollection(ctx, request, milvusrpc.Patiently)
+	return nil
+}
+
+// reload tries to bring back a released partition of a loaded collection.
+func (l loader) reload(ctx context.Context, coll *schema.Collection, partition string) {
+	if p, err := l.placementOf(ctx, coll, nil); p != nil && err == nil {
+		p.partitions = []string{partition}
+		_ = l.start(ctx, coll, *p)
+	}
+}
+
 // load returns once the collection can be searched.
 func (l loader) load(ctx context.Context, coll *schema.Collection, p placement) error {
-	err := l.start(ctx, coll, p)
-	if err == nil {
-		err = await(ctx, func() (bool, error) {
-			state, err := l.state(ctx, coll, p.partitions...)
-			if err == nil && state != loaded && state != loading {
-				err = fault.Precondition.Errorf("Milvus gave up, or the collection was released")
-			}
-			return state == loaded, err
-		})
+	if err := l.start(ctx, coll, p); err != nil {
+		return cannotLoad(coll, err)
 	}
+	return l.finish(ctx, coll, p.partitions)
+}
+
+func (l loader) finish(ctx context.Context, coll *schema.Collection, partitions []string) error {
+	err := await(ctx, func() (bool, error) {
+		state, err := l.state(ctx, coll, partitions...)
+		if err == nil && state != loaded && state != loading {
+			err = fault.Precondition.Errorf("Milvus gave up, or the collection was released")
+		}
+		return state == loaded, err
+	})
 	if err != nil {
-		return fmt.Errorf("cannot load collection %q: %w", coll.Name, err)
+		return cannotLoad(coll, err)
 	}
-	l.catchUp(ctx, coll)
+	// This waits until a search sees every row so far, whatever its consistency level.
+	// A caller who may not query loses only that.
+	_, _ = l.count(ctx, coll, "")
 	return nil
+}
+
+func cannotLoad(coll *schema.Collection, err error) error {
+	return fmt.Errorf("cannot load collection %q: %w", coll.Name, err)
 }
 
 func (l loader) start(ctx context.Context, coll *schema.Collection, p placement) error {
@@ -119,6 +160,7 @@ func (l loader) start(ctx context.Context, coll *schema.Collection, p placement)
 		whole := &pb.LoadCollectionRequest{
 			DbName: coll.Database, CollectionName: coll.Name,
 			ReplicaNumber: p.replicas, ResourceGroups: p.groups,
+			LoadFields: p.fields.names, SkipLoadDynamicField: p.fields.skipDynamic,
 		}
 		_, err := l.milvus.LoadCollection(ctx, whole, milvusrpc.Patiently)
 		return err
@@ -126,6 +168,7 @@ func (l loader) start(ctx context.Context, coll *schema.Collection, p placement)
 	part := &pb.LoadPartitionsRequest{
 		DbName: coll.Database, CollectionName: coll.Name, PartitionNames: p.partitions,
 		ReplicaNumber: p.replicas, ResourceGroups: p.groups,
+		LoadFields: p.fields.names, SkipLoadDynamicField: p.fields.skipDynamic,
 	}
 	_, err := l.milvus.LoadPartitions(ctx, part, milvusrpc.Patiently)
 	return err
@@ -137,6 +180,10 @@ func (l loader) refresh(ctx context.Context, coll *schema.Collection) error {
 		return err
 	}
 	refresh := &pb.LoadCollectionRequest{DbName: coll.Database, CollectionName: coll.Name, Refresh: true}
+	// Milvus checks a refresh as any load, so it must leave out the vectors with no index.
+	if fields, err := l.fieldsOf(ctx, coll); err == nil {
+		refresh.LoadFields, refresh.SkipLoadDynamicField = fields.names, fields.skipDynamic
+	}
 	if _, err := l.milvus.LoadCollection(ctx, refresh, milvusrpc.Patiently); err != nil {
 		return err
 	}
@@ -162,11 +209,28 @@ func await(ctx context.Context, isLoaded func() (bool, error)) error {
 	}
 }
 
-// catchUp waits until a search sees every row so far, whatever its consistency level.
-// A caller who may not query loses only that.
-func (l loader) catchUp(ctx context.Context, coll *schema.Collection) {
-	_, _ = l.milvus.Query(ctx, &pb.QueryRequest{
+func everyKey(key *schema.Field) string {
+	if key.Type == schema.VarChar {
+		return key.Name + ` >= ""`
+	}
+	return key.Name + " >= 0 or " + key.Name + " < 0"
+}
+
+// count returns all the rows so far of a loaded partition, or for "" of the loaded part of a collection.
+func (l loader) count(ctx context.Context, coll *schema.Collection, partition string) (int64, error) {
+	request := &pb.QueryRequest{
 		DbName: coll.Database, CollectionName: coll.Name,
 		OutputFields: []string{"count(*)"}, ConsistencyLevel: commonpb.ConsistencyLevel_Strong,
-	})
+	}
+	if partition != "" {
+		// With no expression, Milvus Lite 3 counts every partition.
+		request.PartitionNames, request.Expr = []string{partition}, everyKey(coll.Key())
+	}
+	reply, err := l.milvus.Query(ctx, request)
+	for _, column := range reply.GetFieldsData() {
+		for _, rows := range column.GetScalars().GetLongData().GetData() {
+			return rows, nil
+		}
+	}
+	return 0, cmp.Or(err, errors.New("Milvus gave no count"))
 }

@@ -10,6 +10,7 @@ import (
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
+	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
 )
 
@@ -68,13 +69,34 @@ func (n namer) make(ctx context.Context, database string, m move) error {
 func (n namer) aliases(ctx context.Context, coll *schema.Collection) ([]string, error) {
 	request := &pb.ListAliasesRequest{DbName: coll.Database, CollectionName: coll.Name}
 	reply, err := n.milvus.ListAliases(ctx, request, milvusrpc.Patiently)
-	if fault.Is(err, fault.Unavailable) {
+	// 2.3.4 says that it has no such call with the code of an outage.
+	if isPassing(ctx, err) && !milvusrpc.Says(err, "unimplemented") {
 		return nil, err
 	}
 	if err != nil {
 		return coll.Aliases, nil
 	}
 	return reply.GetAliases(), nil
+}
+
+// checkMayRename asks to rename a collection that is missing. Milvus checks the privilege first.
+func (n namer) checkMayRename(ctx context.Context, missing protocol.Target) error {
+	request := &pb.RenameCollectionRequest{
+		DbName: missing.Database, OldName: missing.Collection, NewDBName: missing.Database, NewName: missing.Collection,
+	}
+	if _, err := n.milvus.RenameCollection(ctx, request); fault.Is(err, fault.Denied, fault.Unsupported) {
+		return fmt.Errorf("an overwrite has to rename collections: %w", err)
+	}
+	return nil
+}
+
+// checkMayMoveAliases points one alias where it points already.
+func (n namer) checkMayMoveAliases(ctx context.Context, coll *schema.Collection) error {
+	aliases, err := n.aliases(ctx, coll)
+	if len(aliases) == 0 {
+		return err
+	}
+	return n.pointAlias(ctx, coll.Database, aliases[0], coll.Name)
 }
 
 func (n namer) pointAlias(ctx context.Context, database, alias, collection string) error {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"milvusflight/internal/fault"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
@@ -12,7 +13,9 @@ import (
 
 // replacement returns the collection that an overwrite's rows go into.
 // model is the original, or if that is missing its design.
-func (st *step) replacement(ctx context.Context, model *schema.Collection, missing bool) (*schema.Collection, error) {
+func (st *step) replacement(
+	ctx context.Context, model *schema.Collection, missing bool, milvus release.Release,
+) (*schema.Collection, error) {
 	if !missing && st.cmd.Partition != "" {
 		return nil, fault.Invalid.Errorf(`"overwrite" replaces every partition of collection %q, so it cannot name `+
 			`partition %q: delete that partition's rows and insert, or leave out "partition"`,
@@ -24,19 +27,35 @@ func (st *step) replacement(ctx context.Context, model *schema.Collection, missi
 	if !st.begins && !missing {
 		return nil, st.jobEnded()
 	}
-	design := *model
-	design.Name = st.job.NewCollection()
-	return st.Maker.createCollection(ctx, &design)
+	old, design := model, *model
+	if design.Name = st.job.NewCollection(); missing {
+		old = nil
+		if err := st.ensureDatabase(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if st.begins {
+		if err := st.checkSwap(ctx, old, milvus); err != nil {
+			return nil, st.unchanged(err)
+		}
+	}
+	fresh, _, err := st.Maker.createCollection(ctx, &design)
+	if err == nil && old != nil {
+		err = st.unchanged(st.rehearse(ctx, old, fresh))
+	}
+	return fresh, err
 }
 
 // replace puts a complete replacement in the original's place.
 func (st *step) replace(ctx context.Context, fresh *schema.Collection) error {
 	old, err := st.config.Catalog.LookUp(ctx, st.cmd.Target)
-	if err == nil && old != nil {
-		err = st.imitate(ctx, old, fresh)
+	if err == nil {
+		err = st.makeReady(ctx, old, fresh)
 	}
-	if err == nil && st.cmd.Create != nil {
-		err = st.makeSearchable(ctx, fresh, st.cmd.Create)
+	if err == nil && old != nil {
+		var takeBack func()
+		takeBack, err = st.inherit(ctx, old)
+		defer takeBack()
 	}
 	if err != nil {
 		return st.unchanged(err)
@@ -63,6 +82,49 @@ func (st *step) replace(ctx context.Context, fresh *schema.Collection) error {
 	return nil
 }
 
+// makeReady indexes and loads the replacement, as the original is by now and as "create" asks. old may be nil.
+func (st *step) makeReady(ctx context.Context, old, fresh *schema.Collection) error {
+	if old != nil {
+		p, err := st.imitate(ctx, old, fresh)
+		if err == nil && p != nil {
+			err = st.loader.load(ctx, fresh, *p)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if st.cmd.Create == nil {
+		return nil
+	}
+	return st.makeSearchable(ctx, fresh)
+}
+
+// inherit sees that nothing but rows is dropped with old. The replacement gets the grants before the swap, which
+// carries them to the name, or back if it is undone. The caller ends with takeBack, also after an error.
+func (st *step) inherit(ctx context.Context, old *schema.Collection) (takeBack func(), err error) {
+	var grants []grant
+	milvus, err := st.config.Milvus.Release(ctx)
+	if err == nil {
+		err = st.checkNoSnapshots(ctx, old, milvus)
+	}
+	if err == nil {
+		grants, err = st.grantsToKeep(ctx, old, milvus)
+	}
+	if len(grants) == 0 {
+		return func() {}, err
+	}
+	// A Milvus that names no release may turn out to leave grants with the replacement's first name.
+	takeBack = func() {
+		ctx, cancel := tidyContext(ctx)
+		defer cancel()
+		_ = st.granter.set(ctx, st.destination(), nil) // at worst they name a collection that will never exist
+	}
+	if err := st.granter.set(ctx, st.destination(), grants); err != nil {
+		return takeBack, fmt.Errorf("cannot keep the grants on collection %q: %w", old.Name, err)
+	}
+	return takeBack, nil
+}
+
 // takePlace returns the name that fresh now has. old is nil if there was no original.
 func (st *step) takePlace(ctx context.Context, old, fresh *schema.Collection) (name string, err error) {
 	if old == nil {
@@ -85,33 +147,23 @@ func (st *step) keepLoaded(ctx context.Context, coll *schema.Collection) {
 	}
 }
 
-// imitate gives fresh the partitions, indexes and load state of old.
-func (s *Service) imitate(ctx context.Context, old, fresh *schema.Collection) error {
+// imitate gives fresh the partitions and indexes of old, and returns how old is loaded, or nil if it is not.
+func (s *Service) imitate(ctx context.Context, old, fresh *schema.Collection) (*placement, error) {
 	var partitions []string
 	if !old.HasPartitionKey() {
 		all, err := s.config.Catalog.Partitions(ctx, old)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		partitions = all.Names()
 		if err := s.Maker.createPartitions(ctx, fresh, partitions); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	indexes, err := s.indexer.list(ctx, old)
-	if err != nil {
-		return err
+	if err := s.indexer.copy(ctx, old, fresh); err != nil {
+		return nil, err
 	}
-	for _, index := range indexes {
-		if err := s.indexer.create(ctx, fresh, index); err != nil {
-			return err
-		}
-	}
-	p, err := s.loader.placementOf(ctx, old, partitions)
-	if err != nil || p == nil {
-		return err
-	}
-	return s.loader.load(ctx, fresh, *p)
+	return s.loader.placementOf(ctx, old, partitions)
 }
 
 // dropReplacement ends an overwrite that was not committed.

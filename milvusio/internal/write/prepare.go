@@ -2,7 +2,9 @@ package write
 
 import (
 	"context"
+	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -19,7 +21,7 @@ type route struct {
 	collection *schema.Collection
 	plan       *convert.Plan
 	milvus     release.Release
-	unsized    string // a vector whose first row the missing collection waits for. With one, the rest is not set
+	unsized    string // a vector whose first row the missing collection waits for. With one, there is no plan
 }
 
 // prepare makes what is missing for the rows to go in, but only once their columns are known to fit.
@@ -43,18 +45,21 @@ func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.
 			return route{}, err
 		}
 		if st.warn(drawn.Warnings...); drawn.Unsized != "" {
-			return route{unsized: drawn.Unsized}, checkKeys(st.cmd, drawn.Collection)
+			waiting := route{collection: drawn.Collection, milvus: milvus, unsized: drawn.Unsized}
+			return waiting, checkKeys(st.cmd, drawn.Collection)
 		}
 		coll = drawn.Collection
+	} else {
+		st.compareSettings(coll)
 	}
 	if _, err := planConversion(st.cmd, coll, columns, milvus); err != nil {
-		return route{}, err
+		return route{}, st.explain(err)
 	}
 	switch {
 	case st.cmd.Overwrite:
-		coll, err = st.replacement(ctx, coll, missing)
+		coll, err = st.replacement(ctx, coll, missing, milvus)
 	case missing:
-		coll, err = st.Maker.createCollection(ctx, coll)
+		coll, err = st.create(ctx, coll)
 	}
 	if err != nil {
 		return route{}, err
@@ -62,28 +67,86 @@ func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.
 	// Another writer may have made the collection first, and differently.
 	plan, err := planConversion(st.cmd, coll, columns, milvus)
 	if err != nil {
-		return route{}, err
+		return route{}, st.explain(err)
 	}
 	st.warn(plan.Warnings...)
 	return route{collection: coll, plan: plan, milvus: milvus}, st.furnish(ctx, coll, missing)
 }
 
+// awaitFirstRow begins a job whose collection one of its streams will make. No stream can add to the job's ID.
+func (st *step) awaitFirstRow(ctx context.Context, waiting route) error {
+	if err := st.ensureDatabase(ctx); err != nil {
+		return err
+	}
+	if st.cmd.Overwrite {
+		return st.checkSwap(ctx, nil, waiting.milvus)
+	}
+	st.job.Made.Design = blueprint.Fingerprint(waiting.collection)
+	return nil
+}
+
+func (st *step) ensureDatabase(ctx context.Context) error {
+	made, err := st.Maker.ensureDatabase(ctx, st.cmd.Database)
+	st.job.Made.Database = st.job.Made.Database || made
+	return err
+}
+
+// create makes the missing collection, and notes it in the job's ID.
+func (st *step) create(ctx context.Context, design *schema.Collection) (*schema.Collection, error) {
+	if err := st.ensureDatabase(ctx); err != nil {
+		return nil, err
+	}
+	coll, made, err := st.Maker.createCollection(ctx, design)
+	switch {
+	case made:
+		st.job.Made.Design, st.job.Made.Collection = blueprint.Fingerprint(coll), coll.ID
+	case err == nil:
+		st.compareSettings(coll)
+	}
+	return coll, err
+}
+
+// compareSettings meets a collection that this step did not make.
+func (st *step) compareSettings(coll *schema.Collection) {
+	if !st.creates() {
+		return
+	}
+	for _, c := range blueprint.Contradictions(st.cmd.Create, coll) {
+		if st.begins {
+			st.warn(c.Explain(coll.Name))
+		}
+		if c.RefusesRows {
+			st.refusals = append(st.refusals, c.Explain(coll.Name))
+		}
+	}
+}
+
+// explain adds to the refusal of a column or a value the settings that were meant to prevent it.
+func (st *step) explain(err error) error {
+	if len(st.refusals) == 0 || !fault.Is(err, fault.Invalid) {
+		return err
+	}
+	return fmt.Errorf("%w; %s", err, strings.Join(st.refusals, "; "))
+}
+
 // furnish does, before any row is sent, what else could fail: the partition, the right to import, and the indexes.
 func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing bool) error {
 	cmd := st.cmd
-	if err := st.Maker.ensurePartition(ctx, coll, cmd.Partition, st.creates()); err != nil {
+	made, err := st.Maker.ensurePartition(ctx, coll, cmd.Partition, st.creates())
+	if err != nil {
 		return err
 	}
+	st.job.Made.Partition = made && !cmd.Overwrite
 	if st.stages() {
 		// Files are staged with the server's keys, so Milvus must first vouch for the caller.
 		if _, err := st.imports.open(ctx, coll, cmd.Partition, cmd.APIKey); err != nil {
 			return err
 		}
 	}
-	// A replacement takes the original's indexes first, when it is committed.
+	// The replacement of an original got its indexes when it was made.
 	addsToExisting := st.creates() && st.begins && !cmd.Overwrite
 	if wasMissing || addsToExisting {
-		return st.indexer.ensure(ctx, coll, cmd.Create)
+		return st.ensureIndexes(ctx, coll)
 	}
 	return nil
 }

@@ -147,7 +147,9 @@ func (w *Writer) end(cause error) (result protocol.Result, err error) {
 	if err == nil {
 		return result, nil
 	}
-	w.failure = w.undo(fmt.Errorf("%w; %s", err, harmDone(w.step.cmd, result.Rows, inDoubt)))
+	st := w.step
+	st.stored = result.Rows+inDoubt > 0 && !st.stages() && !st.cmd.Overwrite
+	w.failure = w.undo(fmt.Errorf("%w; %s", st.explain(err), harmDone(st.cmd, result.Rows, inDoubt)))
 	return protocol.Result{}, w.failure
 }
 
@@ -166,7 +168,7 @@ func harmDone(cmd protocol.Write, rows, inDoubt int64) string {
 	return harm
 }
 
-// undo removes what a stream that is the whole job has staged. That of a larger job waits for Abort.
+// undo tidies up after a stream that is the whole job. A larger job waits for Abort: the stream may be tried again.
 func (w *Writer) undo(cause error) error {
 	if !w.step.begins {
 		return cause

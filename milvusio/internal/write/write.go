@@ -2,6 +2,7 @@
 //
 // It guarantees that columns are checked before anything is made, that a row which is sent again is stored once or the
 // write fails, and that an overwrite drops the old collection only when the new one is whole and has taken its place.
+// A write that fails removes what it made, unless that has rows.
 //
 // A write is a job: Begin, any number of streams, and Commit or Abort. A stream outside a job is all of that by itself.
 // Calls run one way: a Writer or Service calls a step of the job, which calls the parts of Service.
@@ -9,6 +10,7 @@ package write
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -31,8 +33,13 @@ type Milvus interface {
 	indexerCalls
 	loaderCalls
 	namerCalls
+	granterCalls
+	unmakerCalls
 	importCalls
 	mutation.Milvus
+	DescribeCollection(
+		context.Context, *pb.DescribeCollectionRequest, ...option,
+	) (*pb.DescribeCollectionResponse, error)
 	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...option) (*pb.AllocTimestampResponse, error)
 }
 
@@ -67,6 +74,8 @@ type Service struct {
 	indexer indexer
 	loader  loader
 	namer   namer
+	granter granter
+	unmaker unmaker
 	imports imports
 	config  Config
 }
@@ -78,6 +87,8 @@ func New(c Config) *Service {
 		indexer: indexer{c.Milvus},
 		loader:  loader{c.Milvus},
 		namer:   namer{c.Milvus, c.Catalog},
+		granter: granter{c.Milvus},
+		unmaker: unmaker{c.Milvus, c.Catalog, Maker{c.Milvus, c.Catalog}, loader{c.Milvus}},
 		imports: imports{c.Milvus, c.Storage, c.Zilliz, loader{c.Milvus}},
 		config:  c,
 	}
@@ -91,20 +102,34 @@ func (s *Service) Create(ctx context.Context, cmd protocol.Write, columns *arrow
 	cmd.Mode, cmd.Overwrite = protocol.ModeInsert, false
 	st := &step{Service: s, cmd: cmd, begins: true}
 	to, err := st.prepare(ctx, columns, nil)
+	if err == nil && to.unsized != "" {
+		err = fault.Invalid.Errorf(`the dimension of column %q is not known: give it in "vectors" of "create"`,
+			to.unsized)
+	}
+	if err == nil {
+		err = st.makeSearchable(ctx, to.collection)
+	}
 	if err != nil {
-		return protocol.Result{}, err
+		return protocol.Result{}, st.abortAfter(ctx, err)
 	}
-	if to.unsized != "" {
-		return protocol.Result{}, fault.Invalid.Errorf(
-			`the dimension of column %q is not known: give it in "vectors" of "create"`, to.unsized)
-	}
-	return protocol.Result{Warnings: st.warnings}, s.makeSearchable(ctx, to.collection, cmd.Create)
+	return protocol.Result{Warnings: st.warnings}, nil
 }
 
-// makeSearchable indexes and loads a collection as far as create asks.
-func (s *Service) makeSearchable(ctx context.Context, coll *schema.Collection, create *protocol.Create) error {
-	if err := s.indexer.ensure(ctx, coll, create); err != nil || !create.Load {
+// makeSearchable indexes and loads a collection as far as "create" asks.
+func (st *step) makeSearchable(ctx context.Context, coll *schema.Collection) error {
+	if err := st.ensureIndexes(ctx, coll); err != nil || !st.cmd.Create.Load {
 		return err
 	}
-	return s.loader.ensure(ctx, coll)
+	return st.loader.ensure(ctx, coll)
+}
+
+func (st *step) ensureIndexes(ctx context.Context, coll *schema.Collection) error {
+	contradictions, err := st.indexer.ensure(ctx, coll, st.cmd.Create)
+	if st.begins {
+		for _, c := range contradictions {
+			st.warn(fmt.Sprintf(`"index" of "create" has no effect on collection %q, where %s: drop that index first`,
+				st.cmd.Collection, c))
+		}
+	}
+	return err
 }
