@@ -48,6 +48,43 @@ type negation struct{ of condition }
 
 func (n negation) test(row storedRow) truth { return yes - n.of.test(row) }
 
+// flip is "not" where "and" and "or" merge only their parts' results, and pass on the nulls of the first part
+// (core/src/exec/expression/LogicalUnaryExpr.cpp). Milvus may run cheap parts first; here they run as written.
+type flip struct{ of condition }
+
+func (f flip) test(row storedRow) truth {
+	if firstTest(f.of).test(row) == unknown {
+		return unknown
+	}
+	return truthOf(f.of.test(row) != yes)
+}
+
+func firstTest(c condition) condition {
+	switch c := c.(type) {
+	case allOf:
+		return firstTest(c[0])
+	case anyOf:
+		return firstTest(c[0])
+	case flip:
+		return firstTest(c.of)
+	}
+	return c
+}
+
+// valueTest is any other test of one field, which is unknown for a null.
+type valueTest struct {
+	field *field
+	holds func(value any) bool
+}
+
+func (v valueTest) test(row storedRow) truth {
+	value := row.value(v.field)
+	if value == nil {
+		return unknown
+	}
+	return truthOf(v.holds(value))
+}
+
 type isNull struct{ field *field }
 
 func (n isNull) test(row storedRow) truth { return truthOf(row.value(n.field) == nil) }

@@ -10,8 +10,8 @@ import (
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 )
 
-// A small part of parser/planparserv2/Plan.g4: a scalar field against constants, "in", "is null", "and", "or" and
-// "not". The rest is refused, and never guessed at.
+// A small part of parser/planparserv2/Plan.g4: a scalar field against constants, "in", "like", "is null" of a field or
+// a JSON path, array_contains, "and", "or" and "not". The rest is refused, and never guessed at.
 
 var tokenPattern = regexp.MustCompile(
 	`"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\d[\d.]*(?:[eE][-+]?\d+)?|[$\w]+|[<>=!]=|&&|\|\||\S`)
@@ -60,6 +60,8 @@ func (p *parser) fail(format string, args ...any) {
 		p.err = fmt.Errorf(format, args...)
 	}
 }
+
+func (p *parser) release() Release { return p.collection.milvus.Release }
 
 func (p *parser) peek() string {
 	if len(p.tokens) == 0 {
@@ -110,7 +112,12 @@ func (p *parser) conjunction() condition {
 func (p *parser) term() condition {
 	switch {
 	case p.take("not", "!"):
+		if p.release().Has(joinsKeepFirstNulls) {
+			return flip{p.term()}
+		}
 		return negation{p.term()}
+	case p.take("array_contains"):
+		return p.arrayContains()
 	case p.take("("):
 		defer p.expect(")")
 		return p.disjunction()
@@ -144,7 +151,11 @@ func (p *parser) testOf(f *field) condition {
 		return negation{p.list(f)}
 	case p.take("in"):
 		return p.list(f)
-	case p.collection.milvus.Release.Has(Nulls) && p.take("is"):
+	case p.take("like"):
+		return p.like(f)
+	case p.peek() == "[":
+		return p.nullTestOfPath(f)
+	case p.release().Has(Nulls) && p.take("is"):
 		defer p.expect("null")
 		if p.take("not") {
 			return negation{isNull{f}}

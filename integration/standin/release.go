@@ -91,6 +91,18 @@ var (
 	LosesLargestKey     = before(2, 6, 8)                          // pkg/util/typeutil/schema.go, SelectMinPK
 )
 
+// Filters. Those with no folder are in core/src.
+var (
+	underscoreIsWild    = since(2, 4, 0)                            // parser/planparserv2/pattern_match.go, wildcards
+	trimsLastWildcards  = before(2, 5, 10)                          // the same, findLastNotOfWildcards
+	matchesBytes        = before(3, 0, 0)                           // RegexQuery.h, RegexMatcher
+	nullTestsOfPaths    = since(2, 5, 10)                           // parser/planparserv2/parser_visitor.go, VisitIsNull
+	emptyJSONIsAbsent   = since(2, 6, 2)                            // Json.h, exist
+	joinsKeepFirstNulls = between(since(2, 5, 0), before(2, 6, 11)) // ConjunctExpr.h, ConjunctElementFunc
+	containsByLiteral   = before(2, 6, 0)                           // JsonContainsExpr.cpp, val_case
+	containsAsFloat     = since(2, 6, 20)                           // the same, ExecArrayContains<float>
+)
+
 // Import.
 var (
 	ImportsByREST             = since(2, 4, 0)  // distributed/proxy/httpserver/handler_v2.go, createImportJob
