@@ -20,18 +20,27 @@ func ParseRelease(text string) (r Release, err error) {
 func (r Release) String() string { return fmt.Sprintf("%d.%d.%d", r[0], r[1], r[2]) }
 
 // Behaviour is something that only some releases do.
-type Behaviour struct{ first, end Release }
+type Behaviour struct {
+	first, end Release
+	backport   Release // from which the rest of an earlier line does it too
+}
 
 func since(major, minor, patch int) Behaviour  { return Behaviour{first: Release{major, minor, patch}} }
 func before(major, minor, patch int) Behaviour { return Behaviour{end: Release{major, minor, patch}} }
 
-func between(from, to Behaviour) Behaviour { return Behaviour{from.first, to.end} }
+func between(from, to Behaviour) Behaviour { return Behaviour{first: from.first, end: to.end} }
+
+func (b Behaviour) backportedTo(major, minor, patch int) Behaviour {
+	b.backport = Release{major, minor, patch}
+	return b
+}
 
 // Has reports whether the release behaves so.
 func (r Release) Has(b Behaviour) bool {
 	begun := slices.Compare(r[:], b.first[:]) >= 0
 	ended := b.end != Release{} && slices.Compare(r[:], b.end[:]) >= 0
-	return begun && !ended
+	backported := slices.Equal(r[:2], b.backport[:2]) && r[2] >= b.backport[2]
+	return (begun || backported) && !ended
 }
 
 // What the tests know of releases, kept apart from the product's table so that a mistake there shows. Paths are below
@@ -53,6 +62,12 @@ var (
 	manyKeyPartitions    = before(2, 4, 0) // pkg/common/common.go, DefaultPartitionsWithPartitionKey
 )
 
+// What came to 2.6, and to late 2.5 too.
+var (
+	Geometry          = since(2, 6, 3).backportedTo(2, 5, 18) // proxy/validate_util.go, checkGeometryFieldData
+	KeepsGivenAutoIDs = since(2, 6, 3).backportedTo(2, 5, 19) // proxy/util.go, IsAllowInsertAutoID
+)
+
 // What hangs on a collection: grants, snapshots, indexes and its load.
 var (
 	grantsFollowRename = since(2, 6, 12) // rootcoord/meta_table.go, MigrateGrantCollectionName
@@ -66,10 +81,9 @@ var (
 
 // Writes.
 var (
-	RefusesNaN          = since(2, 4, 0)  // proxy/validate_util.go, checkFloatFieldData
+	RefusesNaN          = since(2, 4, 2)  // proxy/validate_util.go, checkFloatFieldData
 	WantsJSONObjects    = before(2, 3, 6) // proxy/validate_util.go, checkJSONFieldData
-	UpsertsAutoID       = since(2, 4, 0)  // proxy/util.go, checkUpsertPrimaryFieldData
-	KeepsGivenAutoIDs   = since(2, 6, 3)  // proxy/util.go, checkPrimaryFieldData, with allow_insert_auto_id
+	UpsertsAutoID       = since(2, 4, 7)  // proxy/util.go, checkUpsertPrimaryFieldData
 	refusesRepeatedKeys = since(2, 6, 8)  // proxy/task_upsert.go, PreExecute
 )
 

@@ -40,6 +40,9 @@ func fieldsOf(release standin.Release) []*schema.Field {
 			&schema.Field{Name: "half", Type: schema.Float16Vector, Dim: 4},
 			&schema.Field{Name: "terms", Type: schema.SparseVector})
 	}
+	if release.Has(standin.Geometry) {
+		fields = append(fields, &schema.Field{Name: "place", Type: schema.Geometry})
+	}
 	if release.Has(standin.TypesOf26) {
 		members := []*schema.Field{
 			{Name: "label", Type: schema.Array, ElementType: schema.VarChar, MaxCapacity: 4, MaxLength: 20},
@@ -47,7 +50,6 @@ func fieldsOf(release standin.Release) []*schema.Field {
 		}
 		fields = append(fields,
 			&schema.Field{Name: "at", Type: schema.Timestamptz, Nullable: true},
-			&schema.Field{Name: "place", Type: schema.Geometry},
 			&schema.Field{Name: "bytes", Type: schema.Int8Vector, Dim: 4},
 			&schema.Field{Name: "clips", Type: schema.StructArray, Fields: members})
 	}
@@ -173,8 +175,8 @@ func TestTheLargestKeyIsReadOrRefused(t *testing.T) {
 	}
 }
 
-func TestACopyKeepsItsKeysAndFrom263ItsAutoID(t *testing.T) {
-	for release, autoID := range map[string]bool{"2.6.2": false, "2.6.3": true} {
+func TestACopyKeepsItsKeysAndItsAutoIDWhereMilvusCan(t *testing.T) {
+	for release, autoID := range map[string]bool{"2.5.18": false, "2.5.19": true, "2.6.2": false, "2.6.3": true} {
 		s := newSession(t, standin.Config{Release: release})
 		s.fields[0].AutoID = true
 		s.holds(s.write(createAndLoad, s.rows(0, 5)))

@@ -22,7 +22,7 @@ var newerTypes = map[schemapb.DataType]Behaviour{
 	schemapb.DataType_SparseFloatVector: SparseVectors,
 	schemapb.DataType_Int8Vector:        TypesOf26,
 	schemapb.DataType_Text:              TypesOf26,
-	schemapb.DataType_Geometry:          TypesOf26,
+	schemapb.DataType_Geometry:          Geometry,
 	schemapb.DataType_Timestamptz:       TypesOf26,
 }
 

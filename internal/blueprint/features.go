@@ -53,6 +53,8 @@ func Lost(want, got *schema.Collection) string {
 			return fmt.Sprintf("field %q", f.Name)
 		case f.Nullable && !made.Nullable:
 			return fmt.Sprintf("nulls in field %q", f.Name)
+		case f.FunctionOutput && !made.FunctionOutput:
+			return fmt.Sprintf("the function that computes field %q", f.Name)
 		case f.Default != nil && made.Default == nil:
 			return fmt.Sprintf("the default of field %q", f.Name)
 		}

@@ -30,13 +30,23 @@ func (p *parser) like(o operand, literal value) node {
 	if !utf8.ValidString(written) {
 		p.refuse("its pattern for \"like\" is not valid text")
 	}
-	if !strings.Contains(written, "_") || !p.Milvus.Has(release.UnderscoreWildcard) {
+	if !strings.Contains(written, "_") {
 		return pattern{written, itself}.test(o)
 	}
-	const what = `"_" in a pattern`
+	return p.byRelease(release.UnderscoreIsItself, underscoreInPattern, func(isItself bool) node {
+		if isItself {
+			return pattern{written, itself}.test(o)
+		}
+		return p.likeWithWildUnderscore(o, written)
+	})
+}
+
+const underscoreInPattern = `"_" in a pattern`
+
+func (p *parser) likeWithWildUnderscore(o operand, written string) node {
 	start := strings.TrimRight(written, "%_")
 	wildcards := func() node {
-		return p.byRelease(release.UnderscoreIsByte, what, func(isByte bool) node {
+		return p.byRelease(release.UnderscoreIsByte, underscoreInPattern, func(isByte bool) node {
 			if isByte {
 				return pattern{written, oneByte}.test(o)
 			}
@@ -46,7 +56,7 @@ func (p *parser) like(o operand, literal value) node {
 	if strings.ContainsAny(start, "%_") {
 		return wildcards()
 	}
-	return p.byRelease(release.LastUnderscoreIsOpen, what, func(isOpen bool) node {
+	return p.byRelease(release.LastUnderscoreIsOpen, underscoreInPattern, func(isOpen bool) node {
 		if isOpen {
 			return pattern{start + "%", itself}.test(o)
 		}

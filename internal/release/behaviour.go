@@ -8,11 +8,12 @@ import (
 // Behaviour is something that some Milvus releases do, and others do not.
 type Behaviour struct {
 	// in lists the releases that have it: "from 2.5.8", "up to 2.3", "2.4.0 to 2.4.6" or "2.4", several joined by
-	// " and ", or "none". A line such as 2.4 is all of its patches.
+	// " and ", or "none". A line such as 2.4 is all of its patches, so a backport is "2.5.18 to 2.5".
 	in string
 	// lite2 and lite3 are what was seen on Milvus Lite 2.4 and 3. Left out, they read as an unknown release does.
 	lite2, lite3 answer
-	// source is a place that shows it: a release line, a path in its source, and text to look for there.
+	// source is a place that shows it: a release line, a path in its source, and text to look for there. The text is in
+	// no release on the row's other side. Where the line's last release lacks the behaviour, it shows that lack.
 	source string
 	// unknown is how to read a server whose version does not tell, and why that is safe.
 	unknown reading
@@ -22,10 +23,16 @@ type Behaviour struct {
 
 // Releases says in words which releases have the behaviour, for a message.
 func (b *Behaviour) Releases() string {
-	if first, ok := strings.CutPrefix(b.in, "from "); ok {
-		return first + " or later"
+	parts := strings.Split(b.in, " and ")
+	for i, words := range parts {
+		if first, ok := strings.CutPrefix(words, "from "); ok {
+			parts[i] = first + " or later"
+		}
+		if first, line, ok := strings.Cut(words, " to "); ok && strings.HasPrefix(first, line+".") {
+			parts[i] = first + " or a later " + line
+		}
 	}
-	return b.in
+	return strings.Join(parts, ", or ")
 }
 
 type answer uint8

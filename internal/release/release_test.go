@@ -37,6 +37,11 @@ func TestWhatAVersionTells(t *testing.T) {
 		{"07ab9c6", Nulls, untold, true},
 		{"", Nulls, untold, true},
 		{"v2.3.22", DeletesLeftBehind, yes, true},
+		{"07ab9c6", DeletesLeftBehind, untold, true},
+		{"v2.5.17", Geometry, no, false},
+		{"v2.5.18", Geometry, yes, true},
+		{"v2.6.2", Geometry, no, false},
+		{"2.5-20250601-0490344", Geometry, untold, true},
 		{OldLite, Nulls, no, false},
 		{OldLite, MisreadsEscapes, yes, true},
 		{"milvus_lite-3.2.2", RefusesNaN, no, false},
@@ -78,6 +83,10 @@ func TestEveryRowIsFilledIn(t *testing.T) {
 	}
 }
 
+// checkouts has the release of each folder of source.
+var checkouts = map[string]string{"2.3": "2.3.4", "2.4": "2.4.23", "2.5": "2.5.27", "2.6": "2.6.20", "3.0": "3.0.0"}
+
+// Text that is also on a row's other side is a backport that the row lacks, or does not show the row.
 func TestSourcesAreWhereTheRowsSay(t *testing.T) {
 	root := os.Getenv("MILVUS_FLIGHT_MILVUS_SOURCE")
 	if root == "" {
@@ -88,9 +97,22 @@ func TestSourcesAreWhereTheRowsSay(t *testing.T) {
 		if match == nil {
 			continue
 		}
-		code, err := os.ReadFile(filepath.Join(root, match[1], match[2]))
-		if !strings.Contains(string(code), match[3]) {
-			t.Errorf("%s is not there: %v", b.source, err)
+		cited, path, text := match[1], match[2], match[3]
+		holdsText := func(line string) bool {
+			code, err := os.ReadFile(filepath.Join(root, line, path))
+			if err != nil && !os.IsNotExist(err) {
+				t.Fatal(err)
+			}
+			return strings.Contains(string(code), text)
+		}
+		if !holdsText(cited) {
+			t.Errorf("%s is not there", b.source)
+		}
+		for line, version := range checkouts {
+			onOtherSide := Parse(version).Has(b) != Parse(checkouts[cited]).Has(b)
+			if onOtherSide && holdsText(line) {
+				t.Errorf("%s is in %s too, so it does not show %q", b.source, version, b.in)
+			}
 		}
 	}
 }

@@ -4,6 +4,9 @@ package release
 //
 // A source is of 2.3.4, 2.4.23, 2.5.27, 2.6.20 or 3.0.0. A first patch is the one whose version was set next after the
 // change on that line's branch. A release later than the table is taken to go on as the last one did.
+//
+// Any release can give a version that tells nothing: a 2.3 that was built without its tags gives a bare commit hash. So
+// a row's reading of an unknown release must be safe on all of them, and not merely likely.
 
 // What lies on storage.
 var (
@@ -19,7 +22,7 @@ var (
 	DeletesLeftBehind = row(Behaviour{
 		in:      "up to 2.3",
 		source:  "2.3 internal/datanode/buffer.go UpdateCompactedSegments",
-		unknown: assumeNo("the nightly and cloud builds that name no release are all later"),
+		unknown: assumeYes("a delete hides only older rows, so applying one twice changes nothing"),
 	})
 	// StreamedBinlogs: a compaction writes binlogs with no timestamps in their headers, and names a column after its
 	// field's ID. From 2.5 it also makes every column OPTIONAL.
@@ -48,15 +51,15 @@ var (
 	})
 	// EncryptedFiles: a database can have its files encrypted with keys that only Milvus has.
 	EncryptedFiles = row(Behaviour{
-		in:      "from 2.6",
+		in:      "from 2.6.1",
 		source:  "2.6 internal/storage/binlog_writer.go edekKey",
 		unknown: notAsked("each file's header tells, and it is refused"),
 	})
 	// DoubledLocalRoot: on local storage, Parquet files are written under the storage folder's path joined to itself.
-	// Deltalogs are not.
+	// Deltalogs are not. The cause is in the library milvus-storage, and Milvus's own source only remarks on it.
 	DoubledLocalRoot = row(Behaviour{
 		in:      "3.0.0",
-		source:  "3.0 internal/storagev2/packed/packed_writer_ffi.go LocalStorageCfg.Path",
+		source:  "3.0 internal/core/src/index/Meta.h absolute path duplication with SubTreeFileSystem",
 		unknown: notAsked("the folder shows it, also after an upgrade"),
 	})
 	// DroppedFields: a field can be dropped, and dynamic fields turned off and on. Old files keep their values, and a
@@ -110,7 +113,7 @@ var (
 	// EmptyListOnFailure: when a lookup inside Milvus fails, the segment list comes back empty, with success.
 	EmptyListOnFailure = row(Behaviour{
 		in:      "from 2.5",
-		source:  "2.5 internal/proxy/impl.go GetSegmentsByStates",
+		source:  "2.5 internal/datacoord/services.go if channelSegmentsView == nil",
 		unknown: notAsked("an empty list is always asked for again, and held to the row count"),
 	})
 	// LimitsFlushes: by default a collection may be flushed once in ten seconds.
@@ -152,37 +155,37 @@ var (
 	// its flushed rows are served. Seen on 2.3.5.
 	LoadedTooSoon = row(Behaviour{
 		in: "up to 2.4.6", lite2: no, lite3: no,
-		source:  "2.3 internal/querycoordv2/observers/collection_observer.go targetObserver.Check",
+		source:  "2.3 internal/querycoordv2/observers/collection_observer.go Check(ctx, partition.GetCollectionID())",
 		unknown: assumeYes("waiting for a partition that gives none of its stored rows costs only time"),
 	})
 	// NewestOfRepeatedKeys: of a key that was inserted twice, Query gives the newer row. Before, it may be either.
 	NewestOfRepeatedKeys = row(Behaviour{
-		in:      "from 2.4",
-		source:  "2.4 internal/querynodev2/segments/result.go idTsMap",
+		in:      "from 2.4.6",
+		source:  "2.4 internal/querynodev2/segments/result.go SelectMinPKWithTimestamp",
 		unknown: notAsked("a comparison accepts any stored row of the key"),
 	})
 	// LosesLargestKey: the row with the key 2^63-1 is counted, and not returned. Seen on 2.3.5. Later releases mend
 	// only one of the two merges that lose it.
 	LosesLargestKey = row(Behaviour{
 		in:      "up to 2.6.7",
-		source:  "2.6 pkg/util/typeutil/schema.go SelectMinPKWithTimestamp",
+		source:  "2.6 pkg/util/typeutil/schema.go firstInt || pk < minIntPK",
 		unknown: notAsked("a read counts that key, and is refused if Query does not give it"),
 	})
 )
 
 // What a filter means.
 var (
-	// UnderscoreWildcard: in a pattern of "like", "_" stands for any character. Before, it is itself.
-	UnderscoreWildcard = row(Behaviour{
-		in:      "from 2.4",
-		source:  "2.4 internal/parser/planparserv2/pattern_match.go wildcards",
-		unknown: assumeYes("the nightly and cloud builds that name no release are all later"),
+	// UnderscoreIsItself: in a pattern of "like", "_" is no wildcard.
+	UnderscoreIsItself = row(Behaviour{
+		in:      "up to 2.3",
+		source:  "2.3 internal/parser/planparserv2/pattern_match.go // '_': {}",
+		unknown: leaveToMilvus,
 	})
 	// MissingPathIsFalse: a test of a JSON path or an array index that leads nowhere is false, so its negation is
 	// true. Later releases move to unknown, one test at a time.
 	MissingPathIsFalse = row(Behaviour{
 		in:      "up to 2.5",
-		source:  "2.5 internal/core/src/exec/expression/UnaryExpr.cpp UnaryRangeJSONCompare",
+		source:  "2.5 internal/core/src/exec/expression/UnaryExpr.cpp res[i] = !x.error() && (cmp);",
 		unknown: assumeNo("such a negation is then left to Milvus"),
 	})
 	// UnderscoreIsByte: in a pattern of "like", "_" stands for one byte. Later, for one character.
@@ -194,7 +197,7 @@ var (
 	// LastUnderscoreIsOpen: where a pattern's wildcards are all at its end, "_" stands for any text, as "%" does.
 	LastUnderscoreIsOpen = row(Behaviour{
 		in:      "2.4.0 to 2.5.9",
-		source:  "2.4 internal/parser/planparserv2/pattern_match.go findLastNotOfWildcards",
+		source:  "2.5 internal/parser/planparserv2/pattern_match.go func optimizeLikePattern",
 		unknown: leaveToMilvus,
 	})
 	// EmptyJSONIsNull: a JSON path is null if it leads to [], {}, or anything else that holds no value but null.
@@ -226,7 +229,7 @@ var (
 	// ContainsTruncates: array_contains with an integer cuts the fractions off an array's floats, so 1 finds 1.5.
 	ContainsTruncates = row(Behaviour{
 		in:      "up to 2.5",
-		source:  "2.5 internal/core/src/exec/expression/JsonContainsExpr.cpp expr_->vals_[0].val_case()",
+		source:  "2.6 internal/core/src/exec/expression/JsonContainsExpr.cpp val_type = expr_->column_.element_type_",
 		unknown: leaveToMilvus,
 	})
 	// EarlyNullTestsOfPaths: "is null" of a JSON path tests the whole column, or misses a null in it.
@@ -246,7 +249,7 @@ var (
 	// 2.6.11 they know all, but skip the other parts where a batch's first is nowhere true.
 	JoinsLoseNulls = row(Behaviour{
 		in:      "2.5.0 to 2.6.19",
-		source:  "2.5 internal/core/src/exec/expression/ConjunctExpr.h inplace_or_with_count",
+		source:  "2.6 internal/core/src/exec/expression/ConjunctExpr.cpp only skip if ALL rows are definitely FALSE",
 		unknown: leaveToMilvus,
 	})
 	// EmptyListIgnoresNulls: "not in []" of a JSON path or an array index keeps the rows whose column is null.
@@ -311,9 +314,9 @@ var (
 		source:  "2.6 internal/proxy/validate_util.go checkTextFieldData",
 		unknown: tryIt,
 	})
-	// Geometry: the type Geometry, which is WKT in requests and WKB on storage. Late 2.5 has it too, untried here.
+	// Geometry: the type Geometry, which is WKT in requests and WKB on storage.
 	Geometry = row(Behaviour{
-		in: "from 2.6.3", lite2: no, lite3: yes,
+		in: "2.5.18 to 2.5 and from 2.6.3", lite2: no, lite3: yes,
 		source:  "2.6 internal/proxy/validate_util.go checkGeometryFieldData",
 		unknown: tryIt,
 	})
@@ -355,7 +358,7 @@ var (
 	})
 	// KeepsGivenKeys: with the property allow_insert_auto_id, an auto-ID collection takes the keys of an insert.
 	KeepsGivenKeys = row(Behaviour{
-		in: "from 2.6.3", lite2: no, lite3: no,
+		in: "2.5.19 to 2.5 and from 2.6.3", lite2: no, lite3: no,
 		source:  "2.6 internal/proxy/util.go IsAllowInsertAutoID",
 		unknown: assumeNo("a copy is then made with auto ID off, which keeps its keys on any release"),
 	})
@@ -421,13 +424,13 @@ var (
 	// as failed, with no reason.
 	UncommittedImports = row(Behaviour{
 		in:      "from 3.0",
-		source:  "3.0 internal/proxy/impl.go convertToV1GetImportResponse",
+		source:  "3.0 pkg/proto/internal.proto Uncommitted = 8",
 		unknown: assumeYes("an import that did fail gives a reason"),
 	})
 	// ImportIgnoresExtraColumns: a Parquet column that is no field is dropped without a word. Before, the job fails.
 	ImportIgnoresExtraColumns = row(Behaviour{
 		in:      "from 2.6",
-		source:  "2.6 internal/util/importutilv2/parquet/util.go CreateFieldReaders",
+		source:  "2.6 internal/util/importutilv2/parquet/util.go redundant fields, ignore",
 		unknown: notAsked("such a file is always refused"),
 	})
 )

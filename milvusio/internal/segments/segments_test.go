@@ -151,7 +151,8 @@ func TestDeletesThatTheListDoesNotPointTo(t *testing.T) {
 	for version, want := range map[string]string{
 		"v2.3.5":                  "[-19 20 -30]",
 		"v2.4.6":                  "[20 -30]",
-		"master-20260807-954c4e7": "[20 -30]",
+		"master-20260807-954c4e7": "[-19 20 -30]",
+		"07ab9c6":                 "[-19 20 -30]",
 		"v2.4.7":                  "[20]",
 	} {
 		if got, _, err := w.plan(t, version); got != want {
