@@ -113,6 +113,22 @@ func TestCreateAsTheCommandSays(t *testing.T) {
 }
 
 // indexesOf returns each field's index parameters, with the index's name.
+func TestLoadAddsThePartitionThatIsWrittenTo(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	fields := plainFields(2)
+	c, rows := env.Reserve(t).Create(fields...), randomRows(seeded(25), fields, 0, 10)
+	c.CreatePartition("hot")
+	c.Index()
+	request := &milvuspb.LoadPartitionsRequest{CollectionName: c.Name, PartitionNames: []string{"hot"}}
+	_, err := env.RPC.LoadPartitions(env.Context(), request)
+	check.OK(t, err)
+	harness.Eventually(t, "a load", c.Loaded)
+	loading := client.WriteOptions{Create: &client.Create{Load: true}}
+	mustWrite(t, env.Server(t), c, loading, harness.Record(fields, rows))
+	holds(t, c, rows)
+}
+
 func indexesOf(t *testing.T, env *harness.Env, c *harness.Collection) map[string]map[string]string {
 	request := &milvuspb.DescribeIndexRequest{DbName: c.Database, CollectionName: c.Name}
 	reply, err := env.RPC.DescribeIndex(env.Context(), request)

@@ -188,6 +188,15 @@ func TestWhatAFailedWriteLeavesOnTheStandIn(t *testing.T) {
 			t.Fatal("it was dropped")
 		}
 	})
+	t.Run("grants on its name keep the collection", func(t *testing.T) {
+		m, driver, c := start(t)
+		grant := standin.Grant{Role: "etl", Privilege: "Insert", Type: "Collection", Database: "default", Name: c.Name}
+		m.SetGrants(grant)
+		_, err := driver.Put(creating(c, 2), noted(t, badNotes))
+		if harness.Refused(t, err, codes.InvalidArgument, "is left", "Insert to role etl"); len(m.Grants()) != 1 {
+			t.Fatal("the grant is lost")
+		}
+	})
 	t.Run("the newest rows are in no statistics", func(t *testing.T) {
 		m, driver, c := start(t)
 		none := &milvuspb.GetCollectionStatisticsResponse{Stats: schema.Pairs(map[string]string{"row_count": "0"})}

@@ -19,6 +19,8 @@ import (
 // loadPatience also covers building the indexes, which a load waits for.
 const loadPatience = 2 * time.Hour
 
+const defaultPartition = "_default"
+
 const (
 	notLoaded = commonpb.LoadState_LoadStateNotLoad
 	loading   = commonpb.LoadState_LoadStateLoading
@@ -100,12 +102,18 @@ func (l loader) replicasOf(ctx context.Context, coll *schema.Collection) (count 
 	return int32(len(reply.GetReplicas())), groups, err
 }
 
-// ensure loads a collection unless that has begun. Loading again would be refused if it has several replicas.
-func (l loader) ensure(ctx context.Context, coll *schema.Collection) error {
-	if state, _ := l.state(ctx, coll); state == loaded || state == loading {
-		return l.finish(ctx, coll, nil)
+// ensure loads a collection unless that has begun, since loading again would be refused if it has several replicas.
+// If only other partitions are loaded, it adds the one that is written to.
+func (l loader) ensure(ctx context.Context, coll *schema.Collection, partition string) error {
+	if state, _ := l.state(ctx, coll); state != loaded && state != loading {
+		return l.load(ctx, coll, placement{})
 	}
-	return l.load(ctx, coll, placement{})
+	if partition = cmp.Or(partition, defaultPartition); !coll.HasPartitionKey() {
+		if state, _ := l.state(ctx, coll, partition); state == notLoaded {
+			return l.addPartition(ctx, coll, partition)
+		}
+	}
+	return l.finish(ctx, coll, nil)
 }
 
 // try has Milvus check a load, and takes it back. For a caller who may not release, the load just comes early.
@@ -118,12 +126,15 @@ func (l loader) try(ctx context.Context, coll *schema.Collection, p placement) e
 	return nil
 }
 
-// reload tries to bring back a released partition of a loaded collection.
-func (l loader) reload(ctx context.Context, coll *schema.Collection, partition string) {
-	if p, err := l.placementOf(ctx, coll, nil); p != nil && err == nil {
-		p.partitions = []string{partition}
-		_ = l.start(ctx, coll, *p)
+// addPartition loads one more partition, in the way that the others are loaded.
+func (l loader) addPartition(ctx context.Context, coll *schema.Collection, partition string) error {
+	p, err := l.placementOf(ctx, coll, nil)
+	if err != nil {
+		return err
 	}
+	p = cmp.Or(p, &placement{})
+	p.partitions = []string{partition}
+	return l.load(ctx, coll, *p)
 }
 
 // load returns once the collection can be searched.

@@ -13,10 +13,13 @@ import (
 	"milvusflight/internal/job"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
 type unmakerCalls interface {
+	granterCalls
+	Release(context.Context) (release.Release, error)
 	Flush(context.Context, *pb.FlushRequest, ...option) (*pb.FlushResponse, error)
 	GetCollectionStatistics(
 		context.Context, *pb.GetCollectionStatisticsRequest, ...option,
@@ -73,7 +76,7 @@ func (u unmaker) unmakeInDatabase(ctx context.Context, cmd protocol.Write, made 
 	if made.Design != 0 {
 		empty, err := u.isEmpty(ctx, coll, "")
 		if empty {
-			err = u.maker.drop(ctx, cmd.Target)
+			err = u.dropUngranted(ctx, cmd.Target)
 		}
 		if empty || err != nil {
 			return leftOver("collection", coll.Name, err)
@@ -110,6 +113,24 @@ func leftOver(kind, name string, err error) error {
 	return fmt.Errorf("%s %q, which this write created, is left: %w", kind, name, err)
 }
 
+// dropUngranted spares the grants that were given on a collection's name before there was one.
+func (u unmaker) dropUngranted(ctx context.Context, t protocol.Target) error {
+	milvus, err := u.milvus.Release(ctx)
+	if err != nil {
+		return err
+	}
+	if milvus.Has(release.GrantsFollowRename) {
+		switch grants, err := (granter{u.milvus}).list(ctx, t); {
+		case err != nil:
+			return fmt.Errorf("a drop would take any grants on its name along, and they cannot be listed: %w", err)
+		case len(grants) > 0:
+			return fault.Precondition.Errorf("a drop would take the grants on its name along: %.1000s",
+				fmt.Sprint(grants))
+		}
+	}
+	return u.maker.drop(ctx, t)
+}
+
 func (u unmaker) dropEmptyPartition(ctx context.Context, coll *schema.Collection, name string) error {
 	if all, err := u.catalog.Partitions(ctx, coll); !all.Has(name) {
 		return err
@@ -122,14 +143,14 @@ func (u unmaker) dropEmptyPartition(ctx context.Context, coll *schema.Collection
 	if !milvusrpc.Says(err, "release it first") { // a new partition of a loaded collection is loaded
 		return err
 	}
-	release := &pb.ReleasePartitionsRequest{
+	unload := &pb.ReleasePartitionsRequest{
 		DbName: coll.Database, CollectionName: coll.Name, PartitionNames: []string{name},
 	}
-	if _, err := u.milvus.ReleasePartitions(ctx, release, milvusrpc.Patiently); err != nil {
+	if _, err := u.milvus.ReleasePartitions(ctx, unload, milvusrpc.Patiently); err != nil {
 		return err
 	}
 	if _, err = u.milvus.DropPartition(ctx, drop, milvusrpc.Patiently); err != nil {
-		u.loader.reload(ctx, coll, name) // or rows that are written to it later could not be found
+		_ = u.loader.addPartition(ctx, coll, name) // or no search would see its later rows
 	}
 	return err
 }

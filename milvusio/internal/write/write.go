@@ -120,7 +120,7 @@ func (st *step) makeSearchable(ctx context.Context, coll *schema.Collection) err
 	if err := st.ensureIndexes(ctx, coll); err != nil || !st.cmd.Create.Load {
 		return err
 	}
-	return st.loader.ensure(ctx, coll)
+	return st.loader.ensure(ctx, coll, st.cmd.Partition)
 }
 
 func (st *step) ensureIndexes(ctx context.Context, coll *schema.Collection) error {
