@@ -7,10 +7,12 @@ package catalog
 import (
 	"context"
 	"slices"
+	"time"
 
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"google.golang.org/grpc"
 
+	"milvusflight/internal/backoff"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
@@ -46,7 +48,7 @@ func New(milvus Milvus) *Catalog { return &Catalog{milvus: milvus} }
 // Describe resolves a name or an alias.
 func (c *Catalog) Describe(ctx context.Context, t protocol.Target) (*schema.Collection, error) {
 	request := &pb.DescribeCollectionRequest{DbName: t.Database, CollectionName: t.Collection}
-	reply, err := c.milvus.DescribeCollection(ctx, request, milvusrpc.Patiently)
+	reply, err := c.description(ctx, request)
 	if fault.Is(err, fault.NotFound) {
 		return nil, fault.NotFound.Errorf("collection %q does not exist in database %q (%w)",
 			t.Collection, t.Database, err)
@@ -55,6 +57,23 @@ func (c *Catalog) Describe(ctx context.Context, t protocol.Target) (*schema.Coll
 		return nil, err
 	}
 	return schema.FromDescription(t.Database, reply)
+}
+
+// description waits out the moment in which Milvus Lite 2.4 describes a collection that is being made as nothing.
+func (c *Catalog) description(
+	ctx context.Context, request *pb.DescribeCollectionRequest,
+) (*pb.DescribeCollectionResponse, error) {
+	const attempts = 8
+	pause := backoff.Between(10*time.Millisecond, 200*time.Millisecond)
+	for attempt := 1; ; attempt++ {
+		reply, err := c.milvus.DescribeCollection(ctx, request, milvusrpc.Patiently)
+		if err != nil || len(reply.GetSchema().GetFields()) > 0 || attempt == attempts {
+			return reply, err
+		}
+		if err := pause.Wait(ctx); err != nil {
+			return nil, err
+		}
+	}
 }
 
 // LookUp is Describe for a collection that may be missing, which gives nil.
