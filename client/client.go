@@ -41,7 +41,7 @@ type Config struct {
 	TLS *tls.Config
 	// Allocator holds the records that are read. The default reuses its buffers.
 	Allocator memory.Allocator
-	// Warn hears of a read that fell back to Query, and of the server's warnings on a write. The default logs them.
+	// Warn hears of a read that fell back to Query, and of the server's warnings. The default logs them.
 	Warn func(message string)
 }
 
@@ -189,12 +189,12 @@ func (c *Client) List(ctx context.Context) ([]Collection, error) {
 	}
 }
 
-// Flush puts a collection's acknowledged writes on storage. An empty database is the default one.
+// Flush puts a collection's acknowledged writes on storage. An empty database is the server's default.
 func (c *Client) Flush(ctx context.Context, database, collection string) error {
 	return c.act(ctx, "flush", protocol.Target{Database: database, Collection: collection}, nil, nil)
 }
 
-// Drop removes a collection. An empty database is the default one.
+// Drop removes a collection. An empty database is the server's default.
 func (c *Client) Drop(ctx context.Context, database, collection string) error {
 	return c.act(ctx, "drop_collection", protocol.Target{Database: database, Collection: collection}, nil, nil)
 }

@@ -96,6 +96,9 @@ func (c *Client) Read(ctx context.Context, collection string, options ReadOption
 		c.warn(fmt.Sprintf("collection %q is read through Query, which is slower than storage: %s",
 			collection, r.report.Reason))
 	}
+	for _, warning := range r.report.Warnings {
+		c.warn(warning)
+	}
 	r.references.Store(1)
 	ctx, r.cancel = context.WithCancel(ctx)
 	go func() {
@@ -144,7 +147,7 @@ func (c *Client) fetch(ctx context.Context, ticket *flight.Ticket, records chan<
 // Reader is an array.RecordReader over a read.
 type Reader struct {
 	schema     *arrow.Schema
-	report     protocol.Report
+	report     protocol.Planned
 	references atomic.Int64
 	cancel     context.CancelFunc
 

@@ -25,6 +25,7 @@ type action struct {
 type actionCall struct {
 	*milvusio.Cluster
 	ctx      context.Context
+	home     protocol.Home
 	progress func(percent int)
 }
 
@@ -35,10 +36,16 @@ func taking[M any, P interface {
 }](description string, run func(actionCall, M) (any, error)) action {
 	return action{description, func(call actionCall, body []byte) (any, error) {
 		var message M
-		if err := protocol.Parse(body, P(&message)); err != nil {
+		warnings, err := call.home.Parse(body, P(&message))
+		if err != nil {
 			return nil, err
 		}
-		return run(call, message)
+		result, err := run(call, message)
+		if written, ok := result.(protocol.Result); ok {
+			written.Warn(warnings...)
+			result = written
+		}
+		return result, err
 	}}
 }
 
@@ -57,8 +64,8 @@ func withSchema(b protocol.Begin, call actionCall, run schemaCall) (any, error) 
 }
 
 var actions = map[string]action{
-	"version": taking("The server's release and protocol", func(actionCall, nothing) (any, error) {
-		return protocol.Version{Version: version.Number(), Protocol: version.Protocol}, nil
+	"version": taking("The server's release and protocol", func(c actionCall, _ nothing) (any, error) {
+		return protocol.Version{Version: version.Number(), Protocol: version.Protocol, Database: string(c.home)}, nil
 	}),
 	"create": taking("Create a collection for a schema", func(c actionCall, b protocol.Begin) (any, error) {
 		return withSchema(b, c, c.Create)
@@ -78,8 +85,8 @@ var actions = map[string]action{
 	"drop_collection": taking("Drop a collection", func(c actionCall, t protocol.Target) (any, error) {
 		return nothing{}, c.DropCollection(c.ctx, t)
 	}),
-	"list_collections": taking("List a database's collections", func(c actionCall, d protocol.Database) (any, error) {
-		names, err := c.Collections(c.ctx, d.Database)
+	"list_collections": taking("List a database's collections", func(c actionCall, l protocol.Listing) (any, error) {
+		names, err := c.Collections(c.ctx, l.Database.Database)
 		return map[string][]string{"collections": names}, err
 	}),
 	"list_databases": taking("List the databases", func(c actionCall, _ nothing) (any, error) {
@@ -128,7 +135,7 @@ func (s *service) DoAction(request *flight.Action, stream flight.FlightService_D
 	}
 	// If the client is gone, so is the context, which is what stops the action.
 	progress := func(percent int) { _ = send(protocol.Progress{Percent: percent}) }
-	result, err := a.run(actionCall{s.Cluster, stream.Context(), progress}, request.GetBody())
+	result, err := a.run(actionCall{s.Cluster, stream.Context(), s.home(), progress}, request.GetBody())
 	if err != nil {
 		return err
 	}

@@ -14,25 +14,29 @@ import (
 )
 
 // parseDescriptor fills in a command. target is the command's own, which is all that a path gives.
-func parseDescriptor(d *flight.FlightDescriptor, command protocol.Message, target *protocol.Target) (err error) {
+func (s *service) parseDescriptor(
+	d *flight.FlightDescriptor, command protocol.Message, target *protocol.Target,
+) (warnings []string, err error) {
 	switch d.GetType() {
 	case flight.DescriptorCMD:
-		return protocol.Parse(d.GetCmd(), command)
+		return s.home().Parse(d.GetCmd(), command)
 	case flight.DescriptorPATH:
 		if *target, err = protocol.TargetOfPath(d.GetPath()); err != nil {
-			return err
+			return nil, err
 		}
-		return command.Normalize()
+		return s.home().Normalize(command)
 	}
-	return fault.Invalid.Errorf("the call needs a descriptor: a path such as [collection], or a JSON command")
+	return nil, fault.Invalid.Errorf("the call needs a descriptor: a path such as [collection], or a JSON command")
 }
+
+func (s *service) home() protocol.Home { return protocol.Home(s.Database) }
 
 func serialize(s *arrow.Schema) []byte { return flight.SerializeSchema(s, memory.DefaultAllocator) }
 
 // GetSchema never flushes.
 func (s *service) GetSchema(ctx context.Context, d *flight.FlightDescriptor) (*flight.SchemaResult, error) {
 	var read protocol.Read
-	if err := parseDescriptor(d, &read, &read.Target); err != nil {
+	if _, err := s.parseDescriptor(d, &read, &read.Target); err != nil {
 		return nil, err
 	}
 	schema, err := s.Cluster.Schema(ctx, read)
@@ -45,7 +49,8 @@ func (s *service) GetSchema(ctx context.Context, d *flight.FlightDescriptor) (*f
 // GetFlightInfo plans a read.
 func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor) (*flight.FlightInfo, error) {
 	var read protocol.Read
-	if err := parseDescriptor(d, &read, &read.Target); err != nil {
+	warnings, err := s.parseDescriptor(d, &read, &read.Target)
+	if err != nil {
 		return nil, err
 	}
 	start := time.Now()
@@ -60,7 +65,7 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 		TotalRecords:     plan.Rows,
 		TotalBytes:       -1,
 	}
-	if info.AppMetadata, err = json.Marshal(plan.Report); err != nil {
+	if info.AppMetadata, err = json.Marshal(protocol.Planned{Report: plan.Report, Warnings: warnings}); err != nil {
 		return nil, err
 	}
 	for _, task := range plan.Tasks {

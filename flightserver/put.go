@@ -36,6 +36,7 @@ func (s *service) DoPut(stream flight.FlightService_DoPutServer) (err error) {
 	if t.lap("write"); err != nil {
 		return err
 	}
+	result.Warn(in.warnings...)
 	metadata, err := json.Marshal(result)
 	if err != nil {
 		return err
@@ -47,6 +48,7 @@ func (s *service) DoPut(stream flight.FlightService_DoPutServer) (err error) {
 type upload struct {
 	receiver
 	decoder   wire.Decoder
+	warnings  []string // about its command
 	inflating bool // it has the server's one turn at decompressing
 }
 
@@ -58,7 +60,7 @@ func (u *upload) header() (command protocol.Write, columns *arrow.Schema, err er
 			err = fault.Invalid.Errorf("the DoPut stream ended before its descriptor and schema")
 		}
 		if err == nil && first {
-			err = parseDescriptor(frame.Descriptor, &command, &command.Target)
+			u.warnings, err = u.parseDescriptor(frame.Descriptor, &command, &command.Target)
 			u.target, u.method = command.Target, command.Mode
 		}
 		if err == nil {

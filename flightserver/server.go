@@ -34,6 +34,7 @@ type Config struct {
 	TicketTTL   time.Duration
 	Logger      *slog.Logger
 
+	Database    string // of a command that names none; empty is Milvus's default
 	TicketKey   string // empty makes a random one, whose tickets only this server takes
 	AccessToken string
 	Advertise   string // empty tells clients to use the connection that they have

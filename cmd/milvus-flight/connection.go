@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"math"
 	"os"
 	"path/filepath"
@@ -25,6 +24,7 @@ const stockKey = "minioadmin"
 // connection is the flags that say where Milvus and its storage are.
 type connection struct {
 	milvusURI   string
+	restURI     string
 	milvusTLS   clientTLS
 	storage     string
 	s3          s3.Config
@@ -36,7 +36,9 @@ type connection struct {
 }
 
 func (c *connection) addFlags(f *pflag.FlagSet) {
-	f.StringVar(&c.milvusURI, "milvus-uri", "http://localhost:19530", "Milvus's address; https:// turns TLS on")
+	f.StringVar(&c.milvusURI, "milvus-uri", "http://localhost:19530",
+		"Milvus's address; https:// turns TLS on, and a path names the database")
+	f.StringVar(&c.restURI, "milvus-rest-uri", "", "the address of Milvus's REST API, if it has a port of its own")
 	f.StringVar(&c.milvusTLS.ca, "milvus-tls-ca", "", "PEM `file` of the certificates to trust for Milvus")
 	f.StringVar(&c.milvusTLS.cert, "milvus-tls-cert", "",
 		"PEM `file` of a client certificate, for mutual TLS to Milvus")
@@ -99,6 +101,9 @@ func (c *connection) open() (*openCluster, error) {
 		return nil, usagef("TLS to Milvus: %w", err)
 	}
 	milvus := milvusrpc.Config{URI: withScheme(c.milvusURI, false), TLS: tlsConfig, OnRetry: c.milvusRetry}
+	if c.restURI != "" {
+		milvus.RESTURI = withScheme(c.restURI, tlsConfig != nil || strings.HasPrefix(c.milvusURI, "https://"))
+	}
 	if config.Milvus, err = milvusrpc.Dial(milvus); err != nil {
 		return nil, usageError{err}
 	}
@@ -156,27 +161,4 @@ func (c *connection) openStorage(argument, location string) (*milvusio.Storage, 
 		return storage, nil
 	}
 	return nil, usagef("%s takes a folder or an s3:// URL, not %s://", argument, scheme)
-}
-
-// session is the flags of a command that talks to Milvus itself, with no server in between.
-type session struct {
-	connection
-	token    string
-	database string
-}
-
-func (s *session) addFlags(f *pflag.FlagSet) {
-	s.connection.addFlags(f)
-	f.StringVar(&s.token, "token", "", "Milvus credentials: user:password, or an API key")
-	f.StringVar(&s.database, "database", "", `the database (default "default")`)
-}
-
-// with runs work as the holder of the token.
-func (s *session) with(ctx context.Context, work func(context.Context, *openCluster) error) error {
-	cluster, err := s.open()
-	if err != nil {
-		return err
-	}
-	defer cluster.close()
-	return work(milvusrpc.WithToken(ctx, s.token), cluster)
 }

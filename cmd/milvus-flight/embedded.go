@@ -95,7 +95,7 @@ func (o *jobOptions) flag(key string) bool {
 }
 
 func (c *connection) applyOptions(o *jobOptions) error {
-	c.milvusURI = o.milvusURI()
+	c.milvusURI, c.restURI = o.milvusURI(), o.get("milvus.rest.uri")
 	if strings.HasPrefix(c.milvusURI, "https://") {
 		c.milvusTLS = clientTLS{
 			ca:         cmp.Or(o.get("milvus.secure.caCert"), o.get("milvus.secure.serverPemPath")),
@@ -124,6 +124,7 @@ func (c *connection) applyOptions(o *jobOptions) error {
 	return errors.Join(o.errs...)
 }
 
+// milvusURI leaves out the path: the parent names that database in each command.
 func (o *jobOptions) milvusURI() string {
 	key, port := "milvus.uri", ""
 	if o.get(key) == "" {

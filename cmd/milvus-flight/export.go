@@ -31,7 +31,7 @@ func exportCommand() *cobra.Command {
 		Args: takes(2, 2),
 	}
 	var s selection
-	s.addFlags(c.Flags())
+	s.addReadFlags(c)
 	formatName := c.Flags().String("format", "", "parquet or arrow (default: by the file's ending)")
 	force := c.Flags().Bool("force", false, "replace the file if it exists")
 	asJSON := jsonFlag(c)

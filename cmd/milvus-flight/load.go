@@ -40,7 +40,7 @@ if --primary-key or --auto-id is given, or if the first file came from export.`,
 	}
 	var s session
 	var flags loadFlags
-	s.addFlags(c.Flags())
+	s.addTo(c)
 	flags.add(c.Flags())
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, args []string) error {

@@ -35,7 +35,7 @@ func lsCommand() *cobra.Command {
 		Args:    takes(0, 0),
 	}
 	var s session
-	s.addFlags(c.Flags())
+	s.addTo(c)
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, _ []string) error {
 		listed := []listedCollection{}

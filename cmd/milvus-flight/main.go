@@ -72,8 +72,8 @@ The exit code is 0 on success, 1 on a failure, 2 on a mistake in usage and 130 o
 		SilenceUsage:  true,
 	}
 	for _, command := range commands() {
+		command.PersistentPreRunE = func(c *cobra.Command, _ []string) error { return applyEnvironment(c.Flags()) }
 		work := command.RunE
-		command.PreRunE = func(c *cobra.Command, _ []string) error { return applyEnvironment(c.Flags()) }
 		command.RunE = func(c *cobra.Command, args []string) error {
 			err := work(c, args)
 			if err == nil || errors.As(err, new(usageError)) {

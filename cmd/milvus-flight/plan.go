@@ -32,7 +32,7 @@ func planCommand() *cobra.Command {
 		Args: takes(1, 1),
 	}
 	var s selection
-	s.addFlags(c.Flags())
+	s.addReadFlags(c)
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
 		show := func(_ context.Context, _ *openCluster, plan *milvusio.Plan) error {

@@ -2,10 +2,9 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"io"
 
-	"github.com/spf13/pflag"
+	"github.com/spf13/cobra"
 
 	"milvusflight/internal/protocol"
 	"milvusflight/milvusio"
@@ -19,16 +18,18 @@ type selection struct {
 }
 
 // addRowFlags adds the flags that both read paths honour.
-func (s *selection) addRowFlags(f *pflag.FlagSet) {
-	s.session.addFlags(f)
+func (s *selection) addRowFlags(c *cobra.Command) {
+	s.addTo(c)
+	f := c.Flags()
 	f.StringSliceVar(&s.read.Columns, "columns", nil, "the columns to read, in order (default: all)")
 	f.StringSliceVar(&s.read.Partitions, "partitions", nil, "the partitions to read (default: all)")
 	f.StringVar(&s.read.Filter, "filter", "", "a Milvus boolean `expression` that rows must pass")
 	s.limit = -1
 }
 
-func (s *selection) addFlags(f *pflag.FlagSet) {
-	s.addRowFlags(f)
+func (s *selection) addReadFlags(c *cobra.Command) {
+	s.addRowFlags(c)
+	f := c.Flags()
 	f.Int64Var(&s.limit, "limit", -1, "the most rows to read; -1 for all")
 	f.StringVar(&s.read.Method, "method", protocol.MethodAuto, "storage, query, or auto for storage where it can")
 	f.StringVar(&s.read.Consistency, "consistency", protocol.Strong,
@@ -68,8 +69,7 @@ func (s *selection) planned(
 			return err
 		}
 		if plan.Report.Fallback {
-			fmt.Fprintf(stderr, "milvus-flight: warning: reading through Query, which is slower than storage: %s\n",
-				plan.Report.Reason)
+			warn(stderr, "reading through Query, which is slower than storage: "+plan.Report.Reason)
 		}
 		return work(ctx, cluster, plan)
 	})

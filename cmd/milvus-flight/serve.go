@@ -79,6 +79,13 @@ func (s *serve) run(c *cobra.Command) (err error) {
 	if err != nil {
 		return err
 	}
+	var warnings []string
+	if s.config.Database, warnings, err = s.chooseDatabase(""); err != nil {
+		return err
+	}
+	for _, text := range warnings {
+		s.config.Logger.Warn(text)
+	}
 	s.config.Metrics = flightserver.NewMetrics()
 	s.milvusRetry, s.storageRetry = s.config.Metrics.RetryCounter("milvus"), s.config.Metrics.RetryCounter("storage")
 	cluster, err := s.open()

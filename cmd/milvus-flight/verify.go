@@ -19,7 +19,7 @@ The collection must be loaded, and nobody should write to it meanwhile. ` +
 		Args: takes(1, 1),
 	}
 	var s selection
-	s.addRowFlags(c.Flags())
+	s.addRowFlags(c)
 	asJSON := jsonFlag(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
 		read, err := s.command(args[0])

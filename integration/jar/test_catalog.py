@@ -4,6 +4,7 @@ import uuid
 
 import pytest
 from collection import TASK_ROWS, each_once, numbered, summary, troubled
+from shared_server import SharedServer
 
 KEY = "TBLPROPERTIES ('milvus.collection.primaryKeyField' = 'id')"
 
@@ -62,3 +63,22 @@ def test_a_failed_create_leaves_nothing(spark, database):
     with pytest.raises(Exception, match="dimension"):
         spark.sql(f"CREATE TABLE {database}.docs {KEY} AS SELECT * FROM source WHERE false")
     assert tables(spark, database) == []
+
+
+def test_the_path_of_the_uri_is_the_database(spark, connection, collection, database, binary, folder):
+    name = database.removeprefix("milvus.")
+    collection.write(numbered(spark, 0, 5))
+    within = {"milvus.uri": f"{connection['milvus.uri']}/{name}"}
+    collection.write(numbered(spark, 5, 8), within, mode="overwrite")
+    assert summary(spark.table(f"{database}.{collection.name}")) == each_once(5, 8)
+    assert summary(collection.read(within)) == each_once(5, 8)
+    assert summary(collection.read(within | {"milvus.database.name": "default"})) == each_once(0, 5)
+    assert f"using database 'default', though the path of option milvus.uri names '{name}'" in (
+        (folder / "driver.log").read_text()
+    )
+
+    with SharedServer(binary, "--milvus-uri", within["milvus.uri"]) as server:
+        assert summary(collection.read({"milvus.flight.uri": server.uri})) == each_once(5, 8)
+        spark.conf.set("spark.sql.catalog.shared", "zilliztech.spark.milvus.MilvusCatalog")
+        spark.conf.set("spark.sql.catalog.shared.flight.uri", server.uri)
+        assert summary(spark.table(f"shared.{collection.name}")) == each_once(5, 8)

@@ -128,3 +128,18 @@ def test_a_wrong_password_is_refused_and_not_repeated(options, typed):
         milvus_flight.connect(options={**options, "milvus.token": "root:hunter2"}).read(typed.name)
     assert caught.value.code == "Unauthenticated"
     assert "hunter2" not in str(caught.value)
+
+
+def test_the_path_of_the_uri_is_the_database(client, milvus, options):
+    name = database = milvus.new_name()
+    create = {"primary_key": "id"}
+    client.write(pa.table({"id": [1, 2], "vec": [[1.0, 1.0]] * 2}), name, create=create)
+    with milvus_flight.connect(options=options | {"milvus.uri": f"{options['milvus.uri']}/{database}"}) as within:
+        within.write(pa.table({"id": [3], "vec": [[3.0, 3.0]]}), name, create=create, overwrite=True)
+        assert within.list_collections() == client.list_collections(database=database) == [name]
+        assert keys(within.read(name)) == [3]
+        with pytest.warns(MilvusFlightWarning, match='using database "default", though'):
+            assert keys(within.read(name, database="default")) == [1, 2]
+        within.drop_collection(name)
+    milvus.client.drop_database(database)
+    assert keys(client.read(name)) == [1, 2]

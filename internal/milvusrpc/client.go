@@ -32,6 +32,7 @@ const callTimeout = 3 * time.Minute
 // Config says how to reach Milvus.
 type Config struct {
 	URI     string      // http://HOST:PORT, or https:// for TLS
+	RESTURI string      // where REST is served, if not at URI
 	TLS     *tls.Config // turns TLS on whatever the scheme; nil with https:// trusts the system's roots
 	OnRetry func()      // counts retries; may be nil
 }
@@ -42,6 +43,7 @@ type Client struct {
 	milvuspb.MilvusServiceClient
 	conn    *grpc.ClientConn
 	base    url.URL
+	restURI string
 	http    *http.Client
 	onRetry func()
 
@@ -55,12 +57,24 @@ var reconnect = grpcbackoff.Config{
 	BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second,
 }
 
+// ErrBadURI does not repeat the URI, which may hold a password.
+var ErrBadURI = fault.Invalid.Errorf(
+	"the Milvus URI must look like http://HOST:PORT or https://HOST:PORT, with no credentials in it")
+
+func parseURI(text string) (*url.URL, bool) {
+	u, err := url.Parse(text)
+	return u, err == nil && u.Hostname() != "" && u.User == nil && defaultPorts[u.Scheme] != ""
+}
+
 // Dial prepares a connection. It does not wait for Milvus, which may be down.
 func Dial(c Config) (*Client, error) {
-	u, err := url.Parse(c.URI)
-	if err != nil || u.Hostname() == "" || u.User != nil || defaultPorts[u.Scheme] == "" {
-		return nil, fault.Invalid.Errorf(
-			"the Milvus URI must look like http://HOST:PORT or https://HOST:PORT, with no credentials in it")
+	u, ok := parseURI(c.URI)
+	if !ok {
+		return nil, ErrBadURI
+	}
+	if rest, ok := parseURI(c.RESTURI); c.RESTURI != "" && (!ok || rest.RawQuery+rest.Fragment != "") {
+		return nil, fault.Invalid.Errorf("the URI of Milvus's REST API must look like http://HOST:PORT or " +
+			"https://HOST:PORT, with no credentials or query in it")
 	}
 	if u.Port() == "" {
 		u.Host = net.JoinHostPort(u.Hostname(), defaultPorts[u.Scheme])
@@ -72,6 +86,7 @@ func Dial(c Config) (*Client, error) {
 	client := &Client{
 		base:    url.URL{Scheme: "http", Host: u.Host},
 		http:    &http.Client{Timeout: callTimeout, Transport: transport},
+		restURI: strings.TrimRight(c.RESTURI, "/"),
 		onRetry: c.OnRetry,
 	}
 	options := []grpc.DialOption{

@@ -33,6 +33,11 @@ type Message interface {
 
 // Parse reads a JSON object into m and normalizes it. An unknown key is refused by name.
 func Parse(text []byte, m Message) error {
+	_, err := Home("").Parse(text, m)
+	return err
+}
+
+func decode(text []byte, m Message) error {
 	if len(text) > MaxCommandBytes {
 		return fault.Exhausted.Errorf("the command has %d bytes, and the limit is %d", len(text), MaxCommandBytes)
 	}
@@ -40,12 +45,9 @@ func Parse(text []byte, m Message) error {
 		return fault.Invalid.Errorf("the command is not valid UTF-8")
 	}
 	if len(bytes.TrimSpace(text)) == 0 {
-		return m.Normalize()
+		return nil
 	}
-	if err := Unmarshal(text, m); err != nil {
-		return err
-	}
-	return m.Normalize()
+	return Unmarshal(text, m)
 }
 
 // Unmarshal is json.Unmarshal that refuses unknown keys and keeps the digits of numbers.
@@ -145,4 +147,5 @@ func TargetOfPath(path []string) (Target, error) {
 type Version struct {
 	Version  string `json:"version"`
 	Protocol int    `json:"protocol"`
+	Database string `json:"database,omitempty"` // the server's Home
 }

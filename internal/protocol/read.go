@@ -69,6 +69,12 @@ type Report struct {
 	EstimatedBytes int64  `json:"estimated_bytes"`
 }
 
+// Planned is the app_metadata of a FlightInfo.
+type Planned struct {
+	Report
+	Warnings []string `json:"warnings,omitempty"`
+}
+
 // Decode is the command of DoExchange.
 type Decode struct {
 	Name       string `json:"name,omitempty"`

@@ -2,6 +2,7 @@ package protocol
 
 import (
 	"errors"
+	"slices"
 
 	"milvusflight/internal/fault"
 )
@@ -75,6 +76,15 @@ type Result struct {
 	Files    []string `json:"files,omitempty"`
 	Retried  bool     `json:"retried,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Warn adds the warnings that the result lacks.
+func (r *Result) Warn(warnings ...string) {
+	for _, text := range warnings {
+		if !slices.Contains(r.Warnings, text) {
+			r.Warnings = append(r.Warnings, text)
+		}
+	}
 }
 
 // Progress comes before the result of a long action.

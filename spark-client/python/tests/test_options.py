@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import milvus_flight
-from milvus_flight import _commands
+from milvus_flight import MilvusFlightWarning, _commands
 from milvus_flight._options import DEFAULTS, KEYS, SERVER_KEYS, Options
 
 ROOT = Path(__file__).parents[3]
@@ -54,7 +54,7 @@ def test_options_as_people_type_them():
     )
     assert _commands.read(options) == {
         "collection": "docs",
-        "database": "default",
+        "database": None,
         "columns": ["id", "vec"],
         "partitions": ["a", "b", "c"],
         "filter": None,
@@ -111,3 +111,35 @@ def test_a_misspelt_key_warns_with_the_nearest(typed, meant):
 def test_a_bad_value_is_refused_by_its_key(key, value):
     with pytest.raises(ValueError, match=f"option {key} must be"):
         _commands.write(Options({key: value}))
+
+
+@pytest.mark.parametrize(
+    ("given", "database"),
+    [
+        ({"milvus.uri": "http://milvus:19530"}, None),
+        ({"milvus.uri": "http://milvus:19530/"}, None),
+        ({"milvus.uri": "http://milvus:19530/staging"}, "staging"),
+        ({"milvus.uri": "https://[::1]/staging/"}, "staging"),
+        ({"milvus.host": "milvus/staging"}, "staging"),
+        ({"milvus.uri": "milvus", "milvus.host": "unused/staging"}, None),
+        ({"milvus.uri": "milvus/staging", "milvus.database.name": "staging"}, "staging"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_the_path_of_the_uri_is_the_database(given, database):
+    assert _commands.read(Options(given))["database"] == _commands.write(Options(given))["database"] == database
+
+
+def test_a_named_database_wins_with_a_warning():
+    staging = {"milvus.uri": "http://milvus/staging"}
+    with pytest.warns(MilvusFlightWarning, match='"shop", though the path of option milvus.uri names "staging"'):
+        assert Options(staging | {"milvus.database.name": "shop"}).database() == "shop"
+    with pytest.warns(MilvusFlightWarning, match='"default", though'):
+        assert Options(staging).database("default") == "default"
+
+
+def test_no_part_of_the_uri_is_passed_over():
+    with pytest.raises(ValueError, match="must be the name of a database"):
+        Options({"milvus.uri": "http://milvus/v2/vectordb"}).database()
+    with pytest.warns(MilvusFlightWarning, match="has no effect"):
+        assert Options({"milvus.uri": "http://milvus?db_name=a/b"}).database() is None

@@ -143,7 +143,6 @@ class Client:
         """
         arguments = {
             "collection": collection,
-            "database": database,
             "partition": partition,
             "mode": mode,
             "create": create,
@@ -152,7 +151,8 @@ class Client:
             "max_request_rows": max_request_rows,
             "retry": retry,
         }
-        command = _commands.write(self._connection.options, create_missing=False) | _commands.given(arguments)
+        command = _commands.write(self._connection.options, create_missing=False, database=database)
+        command |= _commands.given(arguments)
         reader = as_reader(data)
         schema, batches = for_sending(reader.schema, reader)
         if not overwrite and command["mode"].lower() != "import":
@@ -171,7 +171,7 @@ class Client:
 
     def list_collections(self, *, database: str | None = None) -> list[str]:
         """Returns the names of a database's collections."""
-        listed = self._connection.action("list_collections", {"database": self._database(database)})
+        listed = self._connection.action("list_collections", {"database": self._connection.options.database(database)})
         return list(listed["collections"] or ())
 
     def flush(self, collection: str, *, database: str | None = None) -> None:
@@ -182,11 +182,8 @@ class Client:
         """Drops a collection with all its rows."""
         self._connection.action("drop_collection", self._target(collection, database))
 
-    def _database(self, database: str | None) -> str | None:
-        return database or self._connection.options.text("milvus.database.name")
-
     def _target(self, collection: str, database: str | None) -> dict[str, Any]:
-        return {"collection": collection, "database": self._database(database)}
+        return {"collection": collection, "database": self._connection.options.database(database)}
 
-    def _reading(self, **arguments: Any) -> dict[str, Any]:
-        return _commands.read(self._connection.options) | _commands.given(arguments)
+    def _reading(self, database: str | None, **arguments: Any) -> dict[str, Any]:
+        return _commands.read(self._connection.options, database) | _commands.given(arguments)

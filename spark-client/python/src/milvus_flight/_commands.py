@@ -15,17 +15,17 @@ def given(command: Command) -> dict[str, Any]:
     return {key: value for key, value in command.items() if value is not None}
 
 
-def target(options: Options) -> dict[str, Any]:
-    return {"collection": options.text("milvus.collection.name"), "database": options.text("milvus.database.name")}
+def target(options: Options, database: str | None = None) -> dict[str, Any]:
+    return {"collection": options.text("milvus.collection.name"), "database": options.database(database)}
 
 
-def read(options: Options) -> dict[str, Any]:
+def read(options: Options, database: str | None = None) -> dict[str, Any]:
     partitions = options.names("milvus.partitions")
     if (partition := options.text("milvus.partition.name")) and partition not in partitions:
         partitions.append(partition)
     backup = options.text("milvus.backup.dir")
     return {
-        **target(options),
+        **target(options, database),
         "columns": options.names("milvus.columns") or None,
         "partitions": partitions or None,
         "filter": options.text("milvus.filter"),
@@ -37,11 +37,11 @@ def read(options: Options) -> dict[str, Any]:
     }
 
 
-def write(options: Options, create_missing: bool = True) -> dict[str, Any]:
+def write(options: Options, create_missing: bool = True, database: str | None = None) -> dict[str, Any]:
     """Without `create_missing`, the command creates only if an option describes the collection."""
     create = _create(options)
     return {
-        **target(options),
+        **target(options, database),
         "partition": options.text("milvus.partition.name"),
         "mode": options.word("milvus.write.mode") or "insert",
         "create": create if create or create_missing else None,

@@ -77,6 +77,8 @@ class Connection:
         about = json.loads(info.app_metadata or "{}")
         if about.get("fallback"):
             warn(f"reading {command['collection']} by query, which is slower than from storage: {about['reason']}")
+        for message in about.get("warnings", ()):
+            warn(message)
         tickets = [endpoint.ticket.ticket for endpoint in info.endpoints]
         return Plan(info.schema, tickets, info.total_records if info.total_records >= 0 else None)
 

@@ -36,7 +36,7 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
 
   override def name(): String = catalogName
 
-  override def defaultNamespace(): Array[String] = Array(settings.database)
+  override def defaultNamespace(): Array[String] = Array(defaultDatabase)
 
   override def listNamespaces(): Array[Array[String]] =
     Json.strings(act("list_databases").path("databases")).map(Array(_)).toArray
@@ -142,9 +142,15 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
   private def settingsOf(ident: Identifier, base: Settings = settings): Settings =
     base.updated(MILVUS_DATABASE_NAME, database(ident.namespace)).updated(MILVUS_COLLECTION_NAME, ident.name)
 
+  /** A shared server has a default of its own if the path of its URI for Milvus names one. */
+  private lazy val defaultDatabase: String = {
+    def ofServer = settings.text(OptionKeys.FlightUri).map(_ => act("version").path("database").asText)
+    settings.database.orElse(ofServer).filter(_.nonEmpty).getOrElse(Settings.DefaultDatabase)
+  }
+
   private def database(namespace: Array[String]): String =
     if (namespace.length > 1) throw new NoSuchNamespaceException(namespace)
-    else namespace.headOption.getOrElse(settings.database)
+    else namespace.headOption.getOrElse(defaultDatabase)
 
   private def act(action: String, body: (String, Any)*) = new Connection(settings).action(action, Json.obj(body: _*))
 

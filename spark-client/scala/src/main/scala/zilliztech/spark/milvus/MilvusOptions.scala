@@ -32,7 +32,7 @@ class MilvusOptions(config: CaseInsensitiveStringMap) extends Serializable {
   val storagePassword: String = text(MILVUS_STORAGE_PASSWORD, "minioadmin")
   val storageUseSSL: Boolean = settings.flag(MILVUS_STORAGE_USESSL).contains(true)
 
-  val databaseName: String = settings.database
+  val databaseName: String = settings.database.getOrElse(Settings.DefaultDatabase)
   val collectionName: String = settings.collection
   val partitionName: String = text(MILVUS_PARTITION_NAME)
   val primaryKeyField: String = text(MILVUS_COLLECTION_PRIMARY_KEY)

@@ -19,7 +19,7 @@ private[milvus] class MilvusTable(settings: Settings, tableSchema: StructType, e
     with SupportsWrite
     with SupportsMetadataColumns {
 
-  override def name(): String = s"${settings.database}.${settings.collection}"
+  override def name(): String = settings.fullName
 
   override def schema(): StructType = tableSchema
 
@@ -48,7 +48,7 @@ private[milvus] class MilvusTable(settings: Settings, tableSchema: StructType, e
   /** One read or write can add options, but not turn to another collection. */
   private def including(options: CaseInsensitiveStringMap): Settings =
     (settings ++ Settings(options.asCaseSensitiveMap))
-      .updated(MilvusOptions.MILVUS_DATABASE_NAME, settings.database)
+      .updated(MilvusOptions.MILVUS_DATABASE_NAME, settings.database.getOrElse(""))
       .updated(MilvusOptions.MILVUS_COLLECTION_NAME, settings.collection)
 }
 

@@ -33,6 +33,7 @@ private[milvus] object OptionKeys {
     MILVUS_HOST,
     MILVUS_PORT,
     MILVUS_URI,
+    "milvus.rest.uri",
     MILVUS_SECURE,
     MILVUS_SEVERNAME,
     MILVUS_SERVER_PEMPATH,

@@ -26,13 +26,33 @@ private[milvus] final class Settings private (val typed: Map[String, String]) ex
   def jsonObject(key: String): Option[ObjectNode] =
     parsed(key, "a JSON object")(Json.mapper.readTree(_).asInstanceOf[ObjectNode])
 
-  def database: String = text(MILVUS_DATABASE_NAME).getOrElse("default")
+  /** The database that is named, or else the path of Milvus's URI, as in pymilvus. None leaves it to the server. */
+  def database: Option[String] = {
+    val key = if (text(MILVUS_URI).isDefined) MILVUS_URI else MILVUS_HOST
+    val (address, unused) = text(key).getOrElse("").span(!"?#".contains(_))
+    if (unused.length > 1) Log.warnOnce(s"what follows ? or # in option $key has no effect: its path names the database")
+    val path = address.split("://", 2).last.dropWhile(_ != '/').replaceAll("^/+|/+$", "")
+    val (named, inPath) = (text(MILVUS_DATABASE_NAME), Some(path).filter(_.nonEmpty))
+    if (named.isEmpty && path.contains('/')) {
+      throw new IllegalArgumentException(s"the path of option $key must be the name of a database, or be left out")
+    }
+    for (name <- named if inPath.exists(_ != name)) {
+      Log.warnOnce(s"using database '$name', though the path of option $key names '$path'")
+    }
+    named.orElse(inPath)
+  }
 
   def collection: String = text(MILVUS_COLLECTION_NAME).getOrElse("hello_milvus")
 
   def username: String = text(MILVUS_USERNAME).getOrElse("root")
 
   def password: String = text(MILVUS_PASSWORD).getOrElse("Milvus")
+
+  /** The collection, for people. Only a shared server can have a default database of another name. */
+  def fullName: String = {
+    val default = if (text(OptionKeys.FlightUri).isEmpty) Some(Settings.DefaultDatabase) else None
+    (database.orElse(default).toList :+ collection).mkString(".")
+  }
 
   /** The keys of a command that name the collection. */
   def target: ObjectNode = Json.obj("collection" -> collection, "database" -> database)
@@ -47,6 +67,8 @@ private[milvus] final class Settings private (val typed: Map[String, String]) ex
 }
 
 private[milvus] object Settings {
+  val DefaultDatabase = "default"
+
   def apply(options: java.util.Map[String, String]): Settings = apply(options.asScala.toMap)
 
   def apply(options: Map[String, String]): Settings = new Settings(options.flatMap { case (key, value) =>

@@ -8,7 +8,7 @@ import org.apache.spark.sql.types.{LongType, StructField, StructType}
 
 import zilliztech.spark.milvus.arrow.SparkTypes
 import zilliztech.spark.milvus.flight.{Connection, Plan}
-import zilliztech.spark.milvus.{Log, Settings}
+import zilliztech.spark.milvus.{Json, Log, Settings}
 
 /** One read of a collection. With `counts` above zero it gives, in that many columns, each partition's row count. */
 private[read] final class MilvusScan(
@@ -21,7 +21,7 @@ private[read] final class MilvusScan(
     with SupportsReportStatistics {
 
   private val connection = new Connection(settings)
-  private val source = s"collection ${settings.database}.${settings.collection}"
+  private val source = s"collection ${settings.fullName}"
 
   /** Planning flushes, so it happens once however often Spark asks. */
   private lazy val plan: Plan = {
@@ -30,6 +30,7 @@ private[read] final class MilvusScan(
     if (planned.report.path("fallback").asBoolean) {
       Log.warn(s"reading $source by query, which is slower than from storage: ${planned.report.path("reason").asText}")
     }
+    Json.strings(planned.report.path("warnings")).foreach(Log.warnOnce)
     planned
   }
 

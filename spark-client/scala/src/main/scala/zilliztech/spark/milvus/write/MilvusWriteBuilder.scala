@@ -17,7 +17,7 @@ private[milvus] final class MilvusWriteBuilder(settings: Settings, schema: Struc
   override def truncate(): WriteBuilder = new MilvusWriteBuilder(settings, schema, overwrite = true)
 
   override def build(): Write = new Write {
-    override def description(): String = s"Milvus ${settings.database}.${settings.collection}"
+    override def description(): String = s"Milvus ${settings.fullName}"
 
     override def toString: String = description()
 
