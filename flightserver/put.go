@@ -49,7 +49,7 @@ type upload struct {
 	receiver
 	decoder   wire.Decoder
 	warnings  []string // about its command
-	inflating bool // it has the server's one turn at decompressing
+	inflating bool     // it has the server's one turn at decompressing
 }
 
 func (u *upload) header() (command protocol.Write, columns *arrow.Schema, err error) {

@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -71,5 +73,55 @@ func TestImportThroughTheStandIn(t *testing.T) {
 				t.Fatalf("%d jobs were made, and the log is %s", jobs, server.Log())
 			}
 		})
+	}
+}
+
+func TestZillizIsGivenTheKeysOfARole(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	account := standin.Cloud{
+		Clusters: map[string]string{"api-key": "in01-test"},
+		Bucket:   "s3://" + env.OpenStorage(t).Bucket, AccessKey: env.AccessKey, SecretKey: env.SecretKey,
+	}
+	front := standin.Start(
+		t,
+		standin.Config{Release: "2.6.20", Backend: env.MilvusURI, Token: env.Token, Cloud: account},
+	)
+	c, rows := env.Reserve(t).Create(plainFields(2)...), randomRows(seeded(38), plainFields(2), 0, 10)
+	keyless := *env
+	keyless.AccessKey, keyless.SecretKey = "", ""
+	command := keyless.Program("serve", "--listen", "127.0.0.1:0", "--storage-iam",
+		"--zilliz-api-url", front.CloudURL(), "--zilliz-cluster", "in01-test")
+	// These come first in the credential chain, so no metadata service is asked.
+	command.Env = append(command.Env,
+		"AWS_ACCESS_KEY_ID="+env.AccessKey, "AWS_SECRET_ACCESS_KEY="+env.SecretKey)
+	process := check.Must(harness.StartProcess(command))
+	defer process.Stop()
+	flight := check.Must(client.Connect(t.Context(), process.URI, client.Config{Token: env.Token}))
+	defer flight.Close()
+
+	o := client.WriteOptions{Mode: "import", APIKey: "api-key"}
+	_, err := flight.Write(t.Context(), c.Name, harness.Reader(harness.Record(plainFields(2), rows)), o)
+	check.OK(t, err)
+	holds(t, c.Load(), rows)
+}
+
+func TestRESTOnAPortOfItsOwn(t *testing.T) {
+	t.Parallel()
+	env, milvus := harness.StandIn(t, standin.Config{Release: "2.6.20", RESTApart: true})
+	c, file := env.Reserve(t).Create(plainFields(2)...), filepath.Join(t.TempDir(), "rows.parquet")
+	check.OK(t, os.WriteFile(file, sparkParquet(randomRows(seeded(39), plainFields(2), 0, 10)), 0o600))
+	restCalls := func() int { return len(milvus.Calls(standin.CreateImport, standin.DescribeSegments)) }
+	load, plan := []string{"load", file, c.Name, "--mode", "import"}, []string{"plan", c.Name, "--method", "storage"}
+	for _, command := range [][]string{load, plan} {
+		before := restCalls()
+		env.Run(t, 0, command...)
+		_, refusal := env.Run(t, 1, append(command, "--milvus-rest-uri", milvus.URI)...)
+		if mentionsAll(t, refusal, "--milvus-rest-uri"); restCalls() != before {
+			t.Fatalf("%s reached REST at gRPC's port", command[0])
+		}
+		if env.Run(t, 0, append(command, "--milvus-rest-uri", milvus.RESTURI)...); restCalls() != before+1 {
+			t.Fatalf("%s did not use the REST port", command[0])
+		}
 	}
 }

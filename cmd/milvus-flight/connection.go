@@ -63,7 +63,7 @@ func (c *connection) addS3Flags(f *pflag.FlagSet) {
 	f.StringVar(&c.s3.Addressing, "storage-addressing", "auto", "how the bucket goes into a URL: auto, path or virtual")
 	f.StringVar(&c.s3.AccessKey, "storage-access-key", "", "S3 access key (default: that of a stock Milvus)")
 	f.StringVar(&c.s3.SecretKey, "storage-secret-key", "", "S3 secret key (default: that of a stock Milvus)")
-	f.BoolVar(&c.s3.IAM, "storage-iam", false, "use the cloud's credential chain instead of keys")
+	f.BoolVar(&c.s3.IAM, "storage-iam", false, "use AWS's credential chain instead of keys")
 }
 
 // openCluster is a Cluster and what it was built from.
@@ -145,20 +145,25 @@ func (c *connection) openStorage(argument, location string) (*milvusio.Storage, 
 		if name == "" || strings.ContainsAny(name, "@:") || store.CheckKey(root) != nil {
 			return nil, usagef("%s must look like s3://BUCKET/ROOT", argument)
 		}
-		c.s3.Endpoint = withScheme(c.s3.Endpoint, false)
-		c.s3.AccessKey, c.s3.SecretKey = cmp.Or(c.s3.AccessKey, stockKey), cmp.Or(c.s3.SecretKey, stockKey)
-		bucket, err := s3.New(c.s3, name)
-		if err != nil {
-			return nil, usageError{err}
-		}
-		storage := &milvusio.Storage{
-			Store:  store.WithRetries(bucket, store.Retries{Attempts: 7, OnRetry: c.storageRetry}),
-			Bucket: name, Root: root, Endpoint: c.s3.Endpoint,
-		}
-		if !c.s3.IAM {
-			storage.AccessKey, storage.SecretKey = c.s3.AccessKey, c.s3.SecretKey
-		}
-		return storage, nil
+		return c.openBucket(name, root)
 	}
 	return nil, usagef("%s takes a folder or an s3:// URL, not %s://", argument, scheme)
+}
+
+func (c *connection) openBucket(name, root string) (*milvusio.Storage, error) {
+	config := c.s3
+	config.Endpoint = withScheme(config.Endpoint, false)
+	if !config.IAM {
+		config.AccessKey, config.SecretKey = cmp.Or(config.AccessKey, stockKey), cmp.Or(config.SecretKey, stockKey)
+	}
+	bucket, err := s3.New(config, name)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	return &milvusio.Storage{
+		Store:  store.WithRetries(bucket, store.Retries{Attempts: 7, OnRetry: c.storageRetry}),
+		Bucket: name, Root: root,
+		Endpoint: config.Endpoint, AccessKey: config.AccessKey, SecretKey: config.SecretKey,
+		Role: bucket.(store.KeySource),
+	}, nil
 }

@@ -81,7 +81,7 @@ func (l *loader) warn(stderr io.Writer, warnings []string) {
 	for _, warning := range warnings {
 		if warning = flagTerms(warning); !slices.Contains(l.warned, warning) {
 			l.warned = append(l.warned, warning)
-			fmt.Fprintln(stderr, "milvus-flight: warning:", warning)
+			warn(stderr, warning)
 		}
 	}
 }

@@ -11,6 +11,7 @@ type Cloud struct {
 
 	Bucket               string // the user's, as a URL such as s3://a-bucket
 	AccessKey, SecretKey string // that open it
+	Token                string // that goes with short-lived keys
 }
 
 // CloudURL is the address of Zilliz Cloud's API.
@@ -29,7 +30,7 @@ func (c Cloud) admit(apiKey, cluster string) error {
 
 func (m *Milvus) createCloudImport(ctx context.Context, r *RESTRequest) (any, error) {
 	cloud := m.config.Cloud
-	if r.AccessKey != cloud.AccessKey || r.SecretKey != cloud.SecretKey {
+	if r.AccessKey != cloud.AccessKey || r.SecretKey != cloud.SecretKey || r.Token != cloud.Token {
 		return nil, InvalidParameter.Errorf("no access to the bucket")
 	}
 	byKeys := *r
@@ -42,6 +43,14 @@ func (m *Milvus) createCloudImport(ctx context.Context, r *RESTRequest) (any, er
 		byKeys.Files = append(byKeys.Files, keys)
 	}
 	return m.createImport(ctx, &byKeys)
+}
+
+func (m *Milvus) describeCloudImport(ctx context.Context, r *RESTRequest) (any, error) {
+	job, err := m.pollImportByText(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	return job.asRecord(), nil
 }
 
 func (c Cloud) keyOf(url string) (string, error) {

@@ -40,6 +40,7 @@ const (
 	AliasIsACollection  Code = 1601
 	AliasExists         Code = 1602
 	ImportFailed        Code = 2100
+	TimedOut            Code = 10001
 	Unexpected          Code = 65535
 )
 

@@ -34,6 +34,7 @@ func (c *Collection) readImportFile(name string) ([]Row, error) {
 	switch path.Ext(name) {
 	case ".parquet":
 		rows, err = parquetRows(content)
+		c.nullEmptyArrays(rows)
 	case ".json":
 		rows, err = c.jsonRows(content)
 	default:
@@ -43,6 +44,18 @@ func (c *Collection) readImportFile(name string) ([]Row, error) {
 		return nil, err
 	}
 	return tryEach(rows, c.importedRow)
+}
+
+// nullEmptyArrays follows the Parquet reader, which takes a list for null by its length.
+func (c *Collection) nullEmptyArrays(rows []Row) {
+	for _, row := range rows {
+		for name, value := range row {
+			list, isList := value.([]any)
+			if isList && len(list) == 0 && c.Field(name).GetNullable() && c.milvus.Release.Has(importNullsEmptyArrays) {
+				row[name] = nil
+			}
+		}
+	}
 }
 
 func parquetRows(content []byte) ([]Row, error) {

@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -8,6 +9,9 @@ import (
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 
 	"milvusflight/internal/fixture"
 )
@@ -83,12 +87,19 @@ func (m *Milvus) pollImport(ctx context.Context, id int64) (*ImportJob, error) {
 	case m.backend != nil:
 		return job, m.backend.followImport(asHolderOf(ctx, m.config.Token), job)
 	default:
-		job.State = Completed
-		if err := job.run(); err != nil {
-			job.State, job.Reason = Failed, err.Error()
-		}
+		job.finish()
 	}
 	return job, nil
+}
+
+// FinishImport does a job's work now, as Milvus does whether or not anyone asks after it.
+func (m *Milvus) FinishImport(job *ImportJob) { m.Edit(job.finish) }
+
+func (job *ImportJob) finish() {
+	job.State = Completed
+	if err := job.run(); err != nil {
+		job.State, job.Reason = Failed, err.Error()
+	}
 }
 
 // run stores the rows of all files or of none, in new segments that are flushed at once.
@@ -209,16 +220,29 @@ func (job *ImportJob) asRecord() object {
 	}
 }
 
+// describeImport takes the database from the header alone. Its caller has privileges only in the job's own.
 func (m *Milvus) describeImport(ctx context.Context, r *RESTRequest) (any, error) {
+	job, err := m.pollImportByText(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	asked := cmp.Or(metadata.ValueFromIncomingContext(ctx, "dbname")[0], "default")
+	if m.config.Token != "" && asked != cmp.Or(job.database, "default") {
+		return nil, status.Errorf(
+			codes.PermissionDenied,
+			"PrivilegeImport: permission deny in the `%s` database",
+			asked,
+		)
+	}
+	return job.asRecord(), nil
+}
+
+func (m *Milvus) pollImportByText(ctx context.Context, r *RESTRequest) (*ImportJob, error) {
 	id, err := strconv.ParseInt(r.JobID, 10, 64)
 	if err != nil {
 		return nil, ImportFailed.Errorf("parse job id failed, err=%v", err)
 	}
-	job, err := m.pollImport(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	return job.asRecord(), nil
+	return m.pollImport(ctx, id)
 }
 
 func (m *Milvus) listImports(_ context.Context, r *RESTRequest) (any, error) {

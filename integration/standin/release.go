@@ -107,10 +107,14 @@ var (
 
 // Filters. Those with no folder are in core/src.
 var (
-	underscoreIsWild    = since(2, 4, 0)                            // parser/planparserv2/pattern_match.go, wildcards
-	trimsLastWildcards  = before(2, 5, 10)                          // the same, findLastNotOfWildcards
-	matchesBytes        = before(3, 0, 0)                           // RegexQuery.h, RegexMatcher
-	nullTestsOfPaths    = since(2, 5, 10)                           // parser/planparserv2/parser_visitor.go, VisitIsNull
+	underscoreIsWild   = since(2, 4, 0)   // parser/planparserv2/pattern_match.go, wildcards
+	trimsLastWildcards = before(2, 5, 10) // the same, findLastNotOfWildcards
+	matchesBytes       = before(3, 0, 0)  // RegexQuery.h, RegexMatcher
+	nullTestsOfPaths   = since(
+		2,
+		5,
+		10,
+	) // parser/planparserv2/parser_visitor.go, VisitIsNull
 	emptyJSONIsAbsent   = since(2, 6, 2)                            // Json.h, exist
 	joinsKeepFirstNulls = between(since(2, 5, 0), before(2, 6, 11)) // ConjunctExpr.h, ConjunctElementFunc
 	containsByLiteral   = before(2, 6, 0)                           // JsonContainsExpr.cpp, val_case
@@ -121,5 +125,6 @@ var (
 var (
 	ImportsByREST             = since(2, 4, 0)  // distributed/proxy/httpserver/handler_v2.go, createImportJob
 	restSuccessIs200          = before(2, 4, 3) // distributed/proxy/httpserver/handler_v2.go, wrapperReturnDefault
+	importNullsEmptyArrays    = since(2, 5, 0)  // util/importutilv2/parquet/list_like.go, getListLikeArrayData
 	ImportSkipsUnknownColumns = since(2, 6, 0)  // util/importutilv2/parquet/util.go, CreateFieldReaders
 )

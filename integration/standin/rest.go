@@ -32,8 +32,8 @@ type RESTRequest struct {
 	Files [][]string
 
 	// Zilliz Cloud's.
-	ClusterID, AccessKey, SecretKey string
-	ObjectURLs                      [][]string
+	ClusterID, AccessKey, SecretKey, Token string
+	ObjectURLs                             [][]string
 }
 
 type object = map[string]any
@@ -44,7 +44,7 @@ type route func(context.Context, *RESTRequest) (any, error)
 func (m *Milvus) routes() map[string]route {
 	routes := map[string]route{
 		CloudPrefix + CreateImport:   m.createCloudImport,
-		CloudPrefix + DescribeImport: m.describeImport,
+		CloudPrefix + DescribeImport: m.describeCloudImport,
 		CloudPrefix + ListImports:    m.listImports,
 	}
 	if m.Release.Has(ImportsByREST) {
@@ -65,6 +65,9 @@ func (m *Milvus) serveREST(w http.ResponseWriter, r *http.Request) {
 	}
 	switch refusal, refused := errors.AsType[Refusal](err); {
 	case err == nil:
+	case refused && refusal.Code == TimedOut: // timeout_middleware.go
+		w.WriteHeader(http.StatusRequestTimeout)
+		reply = object{"code": refusal.Code, "message": "request timeout"}
 	case refused: // with HTTP's 200
 		reply = object{"code": refusal.Code, "message": refusal.Reason}
 	case status.Code(err) == codes.Unimplemented:

@@ -35,6 +35,9 @@ type Config struct {
 	Token string // that every caller must hold
 	Cloud Cloud
 
+	JSONMaxLength int  // the setting common.JSONMaxLength, if it has been changed
+	RESTApart     bool // REST is served at RESTURI alone, as it is with TLS
+
 	// Fetch reads a file to import, by its key in the bucket. Without it a path is one of this machine.
 	Fetch func(key string) ([]byte, error) `json:"-"`
 
@@ -46,6 +49,7 @@ type Config struct {
 // Milvus is a running stand-in.
 type Milvus struct {
 	URI     string
+	RESTURI string
 	Root    string
 	Release Release
 
@@ -99,15 +103,20 @@ func Serve(c Config) (*Milvus, error) {
 			return nil, err
 		}
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	m.URI = "http://" + listener.Addr().String()
 	m.server = &http.Server{Protocols: &http.Protocols{}, Handler: m.handler()}
 	m.server.Protocols.SetHTTP1(true)
 	m.server.Protocols.SetUnencryptedHTTP2(true)
-	go func() { _ = m.server.Serve(listener) }()
+	var listeners []net.Listener
+	for _, uri := range []*string{&m.URI, &m.RESTURI} {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			return nil, err
+		}
+		*uri, listeners = "http://"+listener.Addr().String(), append(listeners, listener)
+	}
+	for _, listener := range listeners {
+		go func() { _ = m.server.Serve(listener) }()
+	}
 	return m, nil
 }
 
@@ -118,9 +127,12 @@ func (m *Milvus) handler() http.HandlerFunc {
 	)
 	milvuspb.RegisterMilvusServiceServer(rpc, service{Milvus: m})
 	return func(w http.ResponseWriter, r *http.Request) {
-		if strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc") {
+		switch {
+		case strings.HasPrefix(r.Header.Get("Content-Type"), "application/grpc"):
 			rpc.ServeHTTP(w, r)
-		} else {
+		case m.config.RESTApart && "http://"+r.Host != m.RESTURI:
+			http.Error(w, "invalid gRPC request", http.StatusUnsupportedMediaType)
+		default:
 			m.serveREST(w, r)
 		}
 	}

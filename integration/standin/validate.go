@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 	"slices"
@@ -11,7 +12,7 @@ import (
 
 // The checks of proxy/validate_util.go.
 
-const maxJSONBytes = 65536 // common.JSONMaxLength
+const usualJSONMaxLength = 65536
 
 // decodeRows reads the columns of an insert or upsert.
 func (c *Collection) decodeRows(columns []*schemapb.FieldData, count uint32) ([]Row, error) {
@@ -192,13 +193,12 @@ func checkFinite(x float64) error {
 }
 
 func (m *Milvus) checkJSON(f *field, text string) error {
-	if len(text) > maxJSONBytes {
-		return InvalidParameter.Errorf(
-			"the length (%d) of json field (%s) exceeds max length (%d)",
-			len(text),
-			f.GetName(),
-			maxJSONBytes,
-		)
+	if most := cmp.Or(m.config.JSONMaxLength, usualJSONMaxLength); len(text) > most {
+		what := "json field (" + f.GetName() + ")"
+		if f.GetIsDynamic() {
+			what = "dynamic field"
+		}
+		return InvalidParameter.Errorf("the length (%d) of %s exceeds max length (%d)", len(text), what, most)
 	}
 	if !f.GetIsDynamic() && !m.Release.Has(WantsJSONObjects) {
 		return nil

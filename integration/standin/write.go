@@ -39,6 +39,9 @@ func (m *Milvus) acceptWrite(ctx context.Context, r writeRequest) (write, error)
 	if err != nil {
 		return write{}, err
 	}
+	if err := c.checkEmbeddingBatch(r.GetNumRows()); err != nil {
+		return write{}, err
+	}
 	rows, err := c.decodeRows(r.GetFieldsData(), r.GetNumRows())
 	if err != nil {
 		return write{}, err

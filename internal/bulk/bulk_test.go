@@ -16,7 +16,9 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
+	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
@@ -115,6 +117,7 @@ func TestRunFollowsAJob(t *testing.T) {
 			1, 0, "no such partition. No file went in",
 		},
 		"a lost reply": {[]string{"502"}, 1, 0, "Milvus may still import s3://b/0.parquet"},
+		"a slow poll":  {[]string{made, `{"code":10001,"message":"request timeout"}`, "408", done}, 1, 5, ""},
 		"a redirect":   {[]string{"307"}, 1, 0, "307"},
 		"the second fails": {
 			[]string{made, done, made, `{"code":0,"data":{"state":"Failed","reason":"bad dim"}}`},
@@ -141,7 +144,8 @@ func TestRunFollowsAJob(t *testing.T) {
 			for i := range files {
 				files[i].URL = fmt.Sprintf("s3://b/%d.parquet", i)
 			}
-			api := Zilliz(Cloud{URL: cloud.URL, APIKey: "secret", SecretKey: "secret"}, Target{})
+			keys := store.Keys{Access: "a", Secret: "secret"}
+			api := Zilliz(Cloud{URL: cloud.URL, APIKey: "secret", Bucket: keys}, Target{})
 			got, err := Run(t.Context(), api, files, nil)
 			message := fmt.Sprint(err)
 			endedAsSaid := (err == nil) == (c.says == "") && strings.Contains(message, c.says)
@@ -152,5 +156,45 @@ func TestRunFollowsAJob(t *testing.T) {
 				t.Fatalf("the error holds a secret, is too long for gRPC, or invites a retry: %v", err)
 			}
 		})
+	}
+}
+
+func TestTheCloudIsNotAskedWithoutKeys(t *testing.T) {
+	err := Zilliz(Cloud{Bucket: store.Keys{}}, Target{}).Check(t.Context())
+	if !fault.Is(err, fault.Precondition) || !strings.Contains(err.Error(), "--storage-access-key") {
+		t.Fatal(err)
+	}
+}
+
+func TestTheCloudGetsShortLivedKeysWithTheirToken(t *testing.T) {
+	account := standin.Cloud{
+		Clusters: map[string]string{"api-key": "in01"},
+		Bucket:   "gs://b", AccessKey: "a", SecretKey: "s", Token: "short-lived",
+	}
+	milvus := standin.Start(t, standin.Config{Release: "2.6.20", Cloud: account})
+	milvus.Define(7, &schemapb.CollectionSchema{Name: "docs"}).Partitions["_default"] = 8
+	for token, taken := range map[string]bool{"": false, account.Token: true} {
+		keys := store.Keys{Access: "a", Secret: "s", Token: token}
+		cloud := Cloud{URL: milvus.CloudURL(), Cluster: "in01", APIKey: "api-key", Bucket: keys}
+		file := CloudURL("https://storage.googleapis.com", "b", "0.parquet")
+		if _, err := Zilliz(
+			cloud,
+			Target{Collection: "docs"},
+		).start(t.Context(), []string{file}); (err == nil) != taken {
+			t.Errorf("with the token %q: %v", token, err)
+		}
+	}
+}
+
+func TestCloudURL(t *testing.T) {
+	for endpoint, want := range map[string]string{
+		"https://s3.us-west-2.amazonaws.com":            "s3://b/in/0.parquet",
+		"https://Storage.googleapis.com:443":            "gs://b/in/0.parquet",
+		"https://oss-cn-hangzhou-internal.aliyuncs.com": "https://b.oss-cn-hangzhou.aliyuncs.com/in/0.parquet",
+		"https://cos.ap-beijing.myqcloud.com":           "https://b.cos.ap-beijing.myqcloud.com/in/0.parquet",
+	} {
+		if got := CloudURL(endpoint, "b", "in/0.parquet"); got != want {
+			t.Errorf("%s: got %s", endpoint, got)
+		}
 	}
 }

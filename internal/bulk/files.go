@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"path"
 	"slices"
@@ -132,6 +133,9 @@ func parquetRows(o object, c *schema.Collection) (int64, error) {
 				`drop or rename it, or write the rows with mode "import", which also fills dynamic fields`,
 				o.url(), column.Name(), c.Name)
 		}
+	}
+	if err := refuseEmptyArrays(file, c); err != nil {
+		return 0, fmt.Errorf("%s: %w", o.url(), err)
 	}
 	return file.NumRows(), nil
 }

@@ -18,7 +18,7 @@ type Milvus interface {
 	GetImportState(
 		context.Context, *milvuspb.GetImportStateRequest, ...grpc.CallOption,
 	) (*milvuspb.GetImportStateResponse, error)
-	REST(ctx context.Context, path string, request, data any) error
+	REST(ctx context.Context, database, path string, request, data any) error
 }
 
 // GRPC is the import of Milvus 2.3, one task for each file. Later releases keep it as a wrapper.

@@ -2,10 +2,8 @@ package bulk
 
 import (
 	"context"
+	"errors"
 	"maps"
-	"net/http"
-	"strings"
-	"time"
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
@@ -19,77 +17,28 @@ type restAPI struct {
 	post     func(ctx context.Context, path string, request, data any) error
 	check    func(ctx context.Context) error
 	filesKey string
-	common   map[string]any // in every request
-	secrets  map[string]any // in create alone
+	common   map[string]any                 // in every request
+	secrets  func() (map[string]any, error) // in create alone; may be nil
 }
 
 // REST is the import of Milvus 2.4 and later, in which one job takes many files.
 func REST(rpc Milvus, t Target) API {
-	return &restAPI{Target: t, post: rpc.REST, check: GRPC(rpc, t).Check, filesKey: "files"}
+	post := func(ctx context.Context, path string, request, data any) error {
+		return rpc.REST(ctx, t.Database, path, request, data)
+	}
+	return &restAPI{Target: t, post: post, check: GRPC(rpc, t).Check, filesKey: "files"}
 }
 
 // HasREST reports whether REST v2 answers. It can be turned off, and with TLS it may have a port of its own.
-func HasREST(ctx context.Context, rpc Milvus, t Target) bool {
+// Silence is an error only at an address that the user named.
+func HasREST(ctx context.Context, rpc Milvus, t Target) (bool, error) {
 	var jobs any
 	request := map[string]any{"dbName": t.Database, "collectionName": t.Collection}
-	return rpc.REST(ctx, restPath+"list", request, &jobs) == nil
-}
-
-// Cloud says how to reach Zilliz Cloud's import API, and how that reaches the user's bucket.
-type Cloud struct {
-	URL, Cluster, APIKey string
-	AccessKey, SecretKey string
-}
-
-const (
-	globalAPI = "https://api.cloud.zilliz.com"
-	chinaAPI  = "https://api.cloud.zilliz.com.cn"
-)
-
-// APIOfRegion returns the address of the API for a region such as aws-us-west-2. Alibaba's and Tencent's are in China.
-func APIOfRegion(region string) string {
-	if strings.HasPrefix(region, "ali-") || strings.HasPrefix(region, "tc-") || strings.Contains(region, "-cn-") {
-		return chinaAPI
+	err := rpc.REST(ctx, t.Database, restPath+"list", request, &jobs)
+	if errors.Is(err, milvusrpc.ErrNamedREST) {
+		return false, fault.Precondition.Errorf("%w", err)
 	}
-	return globalAPI
-}
-
-// CloudOfHost reads the API's address and the cluster from a host such as INSTANCE.REGION.vectordb.zillizcloud.com.
-// Both are empty for a host that is not Zilliz Cloud's.
-func CloudOfHost(host string) Cloud {
-	host = strings.ToLower(host)
-	cluster, _, _ := strings.Cut(host, ".")
-	cluster = strings.TrimSuffix(cluster, "-privatelink")
-	switch {
-	case strings.HasSuffix(host, ".zillizcloud.com"), strings.HasSuffix(host, ".cloud.zilliz.com"):
-		return Cloud{URL: globalAPI, Cluster: cluster}
-	case strings.HasSuffix(host, ".zillizcloud.com.cn"), strings.HasSuffix(host, ".zilliz.com.cn"):
-		return Cloud{URL: chinaAPI, Cluster: cluster}
-	}
-	return Cloud{}
-}
-
-// cloudClient follows no redirect, since a request carries the bucket's keys.
-var cloudClient = &http.Client{
-	Timeout:       time.Minute,
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
-// Zilliz is the import of Zilliz Cloud, which takes files by URL and fetches them itself.
-func Zilliz(c Cloud, t Target) API {
-	r := &restAPI{
-		Target: t, filesKey: "objectUrls",
-		common:  map[string]any{"clusterId": c.Cluster},
-		secrets: map[string]any{"accessKey": c.AccessKey, "secretKey": c.SecretKey},
-		post: func(ctx context.Context, path string, request, data any) error {
-			return milvusrpc.PostJSON(ctx, cloudClient, strings.TrimSuffix(c.URL, "/")+path, c.APIKey, request, data)
-		},
-	}
-	r.check = func(ctx context.Context) error {
-		var jobs any
-		return r.call(ctx, "list", map[string]any{"pageSize": 1}, &jobs)
-	}
-	return r
+	return err == nil, nil
 }
 
 func (r *restAPI) call(ctx context.Context, verb string, request map[string]any, data any) error {
@@ -110,7 +59,13 @@ func (r *restAPI) start(ctx context.Context, paths []string) (string, error) {
 	if r.Partition != "" {
 		request["partitionName"] = r.Partition
 	}
-	maps.Copy(request, r.secrets)
+	if r.secrets != nil {
+		secrets, err := r.secrets()
+		if err != nil {
+			return "", fault.Denied.Errorf("%w", err)
+		}
+		maps.Copy(request, secrets)
+	}
 	var reply struct {
 		JobID string `json:"jobId"`
 	}

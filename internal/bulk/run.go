@@ -3,6 +3,7 @@
 package bulk
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -45,8 +46,9 @@ type state struct {
 
 // Outcome is what went in, whether or not all did.
 type Outcome struct {
-	Rows  int64
-	Files []string // URLs
+	Rows    int64
+	Files   []string // URLs
+	InDoubt bool     // an import may still be running, and reading its files
 }
 
 type task struct {
@@ -88,11 +90,13 @@ func Run(ctx context.Context, api API, files []File, progress func(percent int))
 		}
 	}
 	slices.Sort(r.outcome.Files)
+	r.outcome.InDoubt = len(r.unknown) > 0
 	return r.outcome, r.explain(len(files))
 }
 
 func passing(err error) bool {
-	return fault.Is(err, fault.Unavailable) || milvusrpc.HasCode(err, milvusrpc.CodeRateLimit)
+	overloaded := milvusrpc.HasCode(err, milvusrpc.CodeRateLimit) || milvusrpc.IsCutShort(err)
+	return overloaded || fault.Is(err, fault.Unavailable)
 }
 
 func (r *run) fail(err error) {
@@ -120,7 +124,7 @@ func (r *run) startMore(ctx context.Context) {
 
 func surelyRefused(err error) bool {
 	e := milvusrpc.AsError(err)
-	return e != nil && e.Answered || fault.Is(err, fault.Denied, fault.Unauthenticated)
+	return e != nil && e.Answered && !milvusrpc.IsCutShort(err) || fault.Is(err, fault.Denied, fault.Unauthenticated)
 }
 
 // start asks again only after a rate limit.
@@ -171,19 +175,19 @@ func (r *run) explain(files int) error {
 	if r.failure == nil {
 		return nil
 	}
-	went := "No file went in"
+	var went []string
 	if n := len(r.outcome.Files); n > 0 {
-		went = fmt.Sprintf("%d of %d files did go in, with %d rows: %s",
-			n, files, r.outcome.Rows, list(r.outcome.Files))
+		went = append(went,
+			fmt.Sprintf("%d of %d files did go in, with %d rows: %s", n, files, r.outcome.Rows, list(r.outcome.Files)))
 	}
 	if len(r.unknown) > 0 {
-		went += ". Milvus may still import " + list(urls(r.unknown))
+		went = append(went, "Milvus may still import "+list(urls(r.unknown)))
 	}
 	kind := fault.KindOf(r.failure)
-	if kind == fault.Unavailable && len(r.unknown)+len(r.outcome.Files) > 0 {
+	if kind == fault.Unavailable && went != nil {
 		kind = fault.Precondition // trying again would double rows
 	}
-	return kind.Errorf("%w. %s", r.failure, went)
+	return kind.Errorf("%w. %s", r.failure, cmp.Or(strings.Join(went, ". "), "No file went in"))
 }
 
 func urls(files []File) []string {

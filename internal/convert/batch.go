@@ -1,6 +1,7 @@
 package convert
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -16,6 +17,7 @@ type Batch struct {
 	plan    *Plan
 	columns []*column // one for each of the plan's inputs
 	rows    int
+	longest LongJSON
 }
 
 // NewBatch returns an empty batch.
@@ -39,7 +41,7 @@ func (b *Batch) walk(visit func(*column)) {
 // Reset empties the batch and frees its buffers.
 func (b *Batch) Reset() {
 	b.walk((*column).reset)
-	b.rows = 0
+	b.rows, b.longest = 0, LongJSON{}
 }
 
 // Detach copies what the batch borrows from records, which may then be released.
@@ -49,6 +51,42 @@ func (b *Batch) Detach() {
 			c.grow(0)
 		}
 	})
+}
+
+// Slice returns a copy of rows lo to hi, which the caller resets.
+func (b *Batch) Slice(lo, hi int) *Batch {
+	keep := make([]bool, hi)
+	for row := lo; row < hi; row++ {
+		keep[row] = true
+	}
+	return b.choose(keep)
+}
+
+// choose copies some rows into a new batch.
+func (b *Batch) choose(keep []bool) *Batch {
+	chosen := &Batch{plan: b.plan, longest: b.longest}
+	for _, src := range b.columns {
+		dst, at := newColumn(src.field, src.alloc), 0
+		for row, kept := range keep {
+			valid := !optional(src.field) || src.valid[row]
+			if kept {
+				dst.mark(valid, 1)
+			}
+			if kept && valid {
+				dst.copyValues(src, at, at+1)
+			}
+			if valid {
+				at++
+			}
+		}
+		chosen.columns = append(chosen.columns, dst)
+	}
+	for _, kept := range keep {
+		if kept {
+			chosen.rows++
+		}
+	}
+	return chosen
 }
 
 // RowError is a value that was refused. It lets a reader of files say where the row came from.
@@ -81,6 +119,13 @@ func (b *Batch) Append(rec arrow.Record, lo, hi int, base int64) error {
 			return &RowError{streamRow, fault.Invalid.Errorf(
 				"column %q, row %d%s: %w (field %q of collection %q is %s)",
 				name, streamRow, key, err, in.field.Name, b.plan.collection.Name, Describe(in.field))}
+		}
+		if in.field.Type != schema.JSON {
+			continue
+		}
+		if back, size := dst.longestOfLast(hi - lo); size > b.longest.Bytes {
+			row := hi - back
+			b.longest = LongJSON{size, base + int64(row), cmp.Or(name, in.field.Name), b.plan.whichKey(rec, row, i)}
 		}
 	}
 	b.rows += hi - lo

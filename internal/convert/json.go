@@ -14,10 +14,10 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 )
 
-// maxJSON is Milvus's limit on a JSON value, and on a row's dynamic fields.
-const maxJSON = 65536
+// maxJSON only bounds the memory that one value takes. The limit that counts is a setting of Milvus.
+const maxJSON = 64 << 20
 
-var errLongJSON = fmt.Errorf("got more than %d bytes of JSON, which is the most that Milvus takes", maxJSON)
+var errLongJSON = fmt.Errorf("got more than %d bytes of JSON, which is the most that a request takes", maxJSON)
 
 func documents(t arrow.DataType) kernel {
 	if text := document(t); text != nil {

@@ -32,24 +32,9 @@ func (b *Batch) KeepLast() {
 	for _, i := range last {
 		keep[i] = true
 	}
-	for n, src := range b.columns {
-		dst, at := newColumn(src.field, src.alloc), 0
-		for row, kept := range keep {
-			valid := !optional(src.field) || src.valid[row]
-			if kept {
-				dst.mark(valid, 1)
-			}
-			if kept && valid {
-				dst.copyValues(src, at, at+1)
-			}
-			if valid {
-				at++
-			}
-		}
-		src.walk((*column).reset)
-		b.columns[n] = dst
-	}
-	b.rows = len(last)
+	kept := b.choose(keep)
+	b.Reset()
+	*b = *kept
 }
 
 // KeyExpression returns the Milvus expression that matches the batch's keys.

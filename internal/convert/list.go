@@ -32,6 +32,17 @@ func arrays(f *schema.Field, t arrow.DataType, finite bool) kernel {
 	})
 }
 
+func notEmpty(k kernel) kernel {
+	return func(dst *column, src arrow.Array, lo, hi int) error {
+		for i := lo; i < hi; i++ {
+			if _, start, end := listAt(src, i); start == end {
+				return bad(i, `got an empty list, which Milvus's import stores as null: write it with mode "insert"`)
+			}
+		}
+		return k(dst, src, lo, hi)
+	}
+}
+
 // appendArray appends one value of an Array or ArrayOfVector.
 func appendArray(k kernel, dst *column, elements arrow.Array, start, end int) error {
 	if most := dst.field.MaxCapacity; most > 0 && end-start > most {

@@ -18,6 +18,8 @@ type Options struct {
 	Finite   bool // a Float or Double takes no NaN or infinity
 	Objects  bool // a JSON field takes only objects
 	NoNulls  bool // the server has none, whatever the collection says
+
+	NoEmptyArrays bool // a nullable Array takes none, since an import would store null
 }
 
 // Plan converts the records of one Arrow schema for one collection. It is not safe for concurrent use.
@@ -93,6 +95,9 @@ func (p *Plan) addInput(f *schema.Field, source int, columns []arrow.Field, o Op
 			return fault.Invalid.Errorf(
 				"column %q has Arrow type %s, which cannot be written to field %q of collection %q, whose type is %s",
 				columns[source].Name, t, f.Name, p.collection.Name, Describe(f))
+		}
+		if o.NoEmptyArrays && f.Type == schema.Array && f.Nullable {
+			k = notEmpty(k)
 		}
 		in.kernel = func(dst *column, src arrow.Array, lo, hi int) error {
 			dst.mark(true, hi-lo)

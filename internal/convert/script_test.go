@@ -53,6 +53,8 @@ func convertRows(t *testing.T, d *datadriven.TestData) string {
 		Finite:   d.HasArg("finite"),
 		Objects:  d.HasArg("objects"),
 		NoNulls:  d.HasArg("no-nulls"),
+
+		NoEmptyArrays: d.HasArg("no-empty-arrays"),
 	}
 	rows, err := sent(t, collection(fields...), options, script.Record(t, columns...))
 	if err != nil {

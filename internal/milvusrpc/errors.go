@@ -63,6 +63,14 @@ func Says(err error, phrases ...string) bool {
 	return e != nil && slices.ContainsFunc(phrases, func(p string) bool { return strings.Contains(e.Reason, p) })
 }
 
+// IsCutShort reports whether Milvus answered that it stopped waiting, for its caller or for another of its parts.
+// What was asked for may have been done all the same.
+func IsCutShort(err error) bool {
+	const cancelled, timedOut = 10000, 10001
+	return HasCode(err, cancelled, timedOut) ||
+		Says(err, "deadline exceeded", "context canceled", "code = Unavailable", "code = DeadlineExceeded")
+}
+
 // IsNotLoaded reports whether a Query failed only for want of a query node that serves the collection.
 func IsNotLoaded(err error) bool {
 	const replicaNotFound, replicaNotAvailable, channelLack, channelNotAvailable = 400, 401, 501, 503

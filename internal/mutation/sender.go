@@ -48,6 +48,7 @@ type Config struct {
 	AutoID                          bool          // so an upsert cannot stand in for an insert
 	InsertReplaces                  bool          // so an insert stands in for an upsert
 	MisreadsEscapes                 bool          // so some keys cannot be deleted
+	Embeds                          bool          // so Milvus takes only so many rows at once
 	Style                           literal.Style // of a delete's keys
 	Patience                        Patience
 }
@@ -66,6 +67,7 @@ type Sender struct {
 	waits   context.Context // ends with the first failure, which is its cause
 	stop    context.CancelCauseFunc
 	flights []*request // oldest first
+	limits  limits
 
 	mu      sync.Mutex
 	outcome Outcome
@@ -76,20 +78,43 @@ type request struct {
 	rows  int      // in the body
 	given int      // before rows were dropped for a later one with their key
 	keys  []uint64 // of an upsert: sorted hashes
+	json  convert.LongJSON
 	spare bool
 	done  chan struct{}
+
+	// A trial goes beyond what Milvus has been seen to take, and is waited for.
+	triesRows, triesJSON bool
+	mostRows             int // if it was refused for having more
 }
 
 // NewSender returns a Sender, which the caller ends with Finish.
 func NewSender(ctx context.Context, c Config) *Sender {
-	s := &Sender{Config: c, ctx: ctx}
+	s := &Sender{Config: c, ctx: ctx, limits: firstLimits(c.Embeds)}
 	s.waits, s.stop = context.WithCancelCause(ctx)
 	return s
 }
 
 // Send starts a request with a copy of the batch's rows, which it may thin out. It returns any failure so far.
 func (s *Sender) Send(b *convert.Batch) error {
-	r := &request{given: b.Rows(), done: make(chan struct{})}
+	for from, rows := 0, b.Rows(); from < rows && s.waits.Err() == nil; {
+		part, to := b, from+min(rows-from, s.limits.mostRows)
+		// A trial may have to go again, so it must leave the batch whole.
+		if to-from < rows || rows > s.limits.takenRows {
+			part = b.Slice(from, to)
+		}
+		r := s.start(part)
+		if part != b {
+			part.Reset()
+		}
+		if s.awaitTrial(r) {
+			from = to
+		}
+	}
+	return context.Cause(s.waits)
+}
+
+func (s *Sender) start(b *convert.Batch) *request {
+	r := &request{given: b.Rows(), json: b.LongestJSON(), done: make(chan struct{})}
 	if s.Call == Upsert {
 		hashes := b.KeyHashes()
 		if r.keys = slices.Compact(hashes); len(r.keys) < b.Rows() {
@@ -98,16 +123,17 @@ func (s *Sender) Send(b *convert.Batch) error {
 	}
 	r.rows = b.Rows()
 	if size := b.Size(); size > convert.MaxSize {
-		return fault.Invalid.Errorf("a row takes about %d bytes, which is more than Milvus takes in one request",
-			size/r.rows)
+		s.stop(fault.Invalid.Errorf("a row takes about %d bytes, which is more than Milvus takes in one request",
+			size/r.rows))
 	}
+	r.triesRows, r.triesJSON = r.rows > s.limits.takenRows, r.json.Bytes > s.limits.takenJSON
 	s.makeRoom(r)
 	s.flights = append(s.flights, r)
 	if s.waits.Err() == nil {
 		s.encode(r, b)
 	}
 	go s.run(r)
-	return context.Cause(s.waits)
+	return r
 }
 
 // makeRoom waits until r may go. The last row of a key must win, so no two requests in flight share a key.
@@ -202,7 +228,9 @@ func (s *Sender) run(r *request) {
 	}
 	defer r.body.Release()
 	d := delivery{Sender: s, request: r, call: s.Call}
-	err = d.deliver()
+	if err = r.explain(d.deliver()); r.mostRows > 0 {
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.outcome.Resent = s.outcome.Resent || d.call != s.Call

@@ -344,6 +344,13 @@ var (
 
 // What a write takes, and does.
 var (
+	// EmbeddingBatches: with a text-embedding function, a request holds at most five of the provider's batches: 640
+	// rows for OpenAI, and 160 for TEI. From 2.6.7 the five is a setting.
+	EmbeddingBatches = row(Behaviour{
+		in:      "from 2.6",
+		source:  "2.6 internal/util/function/embedding/function_executor.go runner.MaxBatch()",
+		unknown: notAsked("the refusal gives the number, and the rows go again"),
+	})
 	// RefusesNaN: a Float or Double field takes only finite numbers. Vectors always did.
 	RefusesNaN = row(Behaviour{
 		in: "from 2.4.2", lite2: no, lite3: no,
@@ -426,6 +433,12 @@ var (
 		in:      "from 3.0",
 		source:  "3.0 pkg/proto/internal.proto Uncommitted = 8",
 		unknown: assumeYes("an import that did fail gives a reason"),
+	})
+	// ImportNullsEmptyArrays: an empty list in a Parquet file is stored as null in a nullable Array.
+	ImportNullsEmptyArrays = row(Behaviour{
+		in:      "from 2.5",
+		source:  "2.6 internal/util/importutilv2/parquet/list_like.go valid := start != end",
+		unknown: assumeYes("such a row is refused, and an insert takes it"),
 	})
 	// ImportIgnoresExtraColumns: a Parquet column that is no field is dropped without a word. Before, the job fails.
 	ImportIgnoresExtraColumns = row(Behaviour{

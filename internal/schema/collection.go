@@ -156,6 +156,13 @@ func (c *Collection) IsBM25Output(f *Field) bool {
 	})
 }
 
+// Embeds reports whether Milvus has a model compute a field of each row that is written.
+func (c *Collection) Embeds() bool {
+	return slices.ContainsFunc(c.Functions, func(fn *schemapb.FunctionSchema) bool {
+		return fn.GetType() != schemapb.FunctionType_BM25
+	})
+}
+
 // Column finds a readable field or a hidden column by name.
 func (c *Collection) Column(name string) (*Field, error) {
 	if f := c.Field(name); f != nil {

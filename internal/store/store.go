@@ -41,6 +41,18 @@ type Store interface {
 	Remove(ctx context.Context, key string) error
 }
 
+// Keys open a bucket. Short-lived ones come with a token.
+type Keys struct{ Access, Secret, Token string }
+
+// Keys implements KeySource.
+func (k Keys) Keys() (Keys, error) { return k, nil }
+
+// KeySource has keys, which may change, as those of a cloud's role do.
+type KeySource interface {
+	// Keys returns the current ones, which are empty if there are none.
+	Keys() (Keys, error)
+}
+
 // CheckKey refuses a key that could lead out of its root.
 func CheckKey(key string) error {
 	if key != "" && (!fs.ValidPath(key) || key == "." || strings.ContainsAny(key, "\\\x00")) {

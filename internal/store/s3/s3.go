@@ -4,7 +4,6 @@ package s3
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"io"
 	"net/http"
@@ -32,9 +31,10 @@ type Config struct {
 }
 
 type bucket struct {
-	core     minio.Core
-	name     string
-	endpoint string
+	core   minio.Core
+	name   string
+	config Config
+	creds  *credentials.Credentials
 }
 
 func isEndpoint(u *url.URL) bool {
@@ -44,6 +44,7 @@ func isEndpoint(u *url.URL) bool {
 }
 
 // New returns the store of a whole bucket. It makes no request, and does not retry: see store.WithRetries.
+// It is also a store.KeySource.
 func New(c Config, name string) (store.Store, error) {
 	u, err := url.Parse(c.Endpoint)
 	if err != nil || !isEndpoint(u) {
@@ -77,35 +78,15 @@ func New(c Config, name string) (store.Store, error) {
 	if err != nil {
 		return nil, fault.Invalid.Errorf("storage endpoint %s: %w", c.Endpoint, err)
 	}
-	return &bucket{core: *core, name: name, endpoint: c.Endpoint}, nil
+	return &bucket{core: *core, name: name, config: c, creds: creds}, nil
 }
 
 func (b *bucket) URL(key string) string { return "s3://" + b.name + "/" + key }
 
-func (b *bucket) explain(ctx context.Context, key string, err error) error {
-	if err == nil {
-		return nil
-	}
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	var certificate *tls.CertificateVerificationError
-	reply := minio.ToErrorResponse(err)
-	switch status := reply.StatusCode; {
-	case reply.Code == minio.NoSuchBucket:
-		return fault.Precondition.Errorf("bucket %q does not exist at %s", b.name, b.endpoint)
-	case reply.Code == minio.NoSuchKey:
-		return fault.NotFound.Errorf("%s does not exist", b.URL(key))
-	case status == http.StatusForbidden || status == http.StatusUnauthorized:
-		return fault.Precondition.Errorf(
-			"storage at %s refused access to %s (%s): check the storage access key and secret key",
-			b.endpoint, b.URL(key), reply.Code)
-	case status >= 500, status == http.StatusTooManyRequests,
-		status == http.StatusRequestTimeout, reply.Code == "RequestTimeout",
-		status == 0 && !errors.As(err, &certificate) && !errors.Is(err, http.ErrSchemeMismatch):
-		return fault.Unavailable.Errorf("storage at %s is not available for %s: %w", b.endpoint, b.URL(key), err)
-	}
-	return fault.Precondition.Errorf("storage at %s failed on %s: %w", b.endpoint, b.URL(key), err)
+// Keys implements store.KeySource.
+func (b *bucket) Keys() (store.Keys, error) {
+	now, err := b.core.GetCreds()
+	return store.Keys{Access: now.AccessKeyID, Secret: now.SecretAccessKey, Token: now.SessionToken}, err
 }
 
 func (b *bucket) List(ctx context.Context, folder string) ([]store.Object, error) {
@@ -150,7 +131,7 @@ func (b *bucket) Open(ctx context.Context, key string, offset, length int64) (io
 	if offset > 0 && header.Get("Content-Range") == "" {
 		_ = stream.Close()
 		return nil, fault.Precondition.Errorf("storage at %s ignored the byte range asked of %s",
-			b.endpoint, b.URL(key))
+			b.config.Endpoint, b.URL(key))
 	}
 	return &body{ReadCloser: stream, ctx: ctx, bucket: b, key: key}, nil
 }

@@ -41,7 +41,9 @@ func (a *attempt) liveSegments(ctx context.Context) ([]binlog.Segment, error) {
 			segments = append(segments, segmentOf(info))
 		}
 	}
-	a.addRecordedLogs(ctx, segments)
+	if err := a.addRecordedLogs(ctx, segments); err != nil {
+		return nil, err
+	}
 	if a.listing, err = a.Files.List(ctx, a.Collection.ID); err != nil {
 		return nil, err
 	}

@@ -2,9 +2,12 @@ package segments
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"milvusflight/binlog"
+	"milvusflight/internal/fault"
+	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/release"
 )
 
@@ -34,9 +37,9 @@ func (s recordedSegment) logs() *binlog.Logs {
 }
 
 // addRecordedLogs asks for the log IDs that Milvus has recorded. Without them, the files must prove themselves.
-func (a *attempt) addRecordedLogs(ctx context.Context, segments []binlog.Segment) {
+func (a *attempt) addRecordedLogs(ctx context.Context, segments []binlog.Segment) error {
 	if !a.Release.Has(release.RecordedLogs) {
-		return
+		return nil
 	}
 	for some := range slices.Chunk(segments, segmentsPerCall) {
 		byID, ids := map[int64]*binlog.Segment{}, []int64{}
@@ -47,8 +50,12 @@ func (a *attempt) addRecordedLogs(ctx context.Context, segments []binlog.Segment
 		var reply struct {
 			Segments []recordedSegment `json:"segmentInfos"`
 		}
-		if a.Milvus.REST(ctx, "/v2/vectordb/segments/describe", request, &reply) != nil {
-			return // REST may be turned off
+		err := a.Milvus.REST(ctx, a.Collection.Database, "/v2/vectordb/segments/describe", request, &reply)
+		if errors.Is(err, milvusrpc.ErrNamedREST) {
+			return fault.Precondition.Errorf("%w", err)
+		}
+		if err != nil {
+			return nil // REST may be turned off
 		}
 		for _, recorded := range reply.Segments {
 			if s := byID[recorded.ID]; s != nil {
@@ -56,4 +63,5 @@ func (a *attempt) addRecordedLogs(ctx context.Context, segments []binlog.Segment
 			}
 		}
 	}
+	return nil
 }

@@ -39,7 +39,7 @@ type Milvus interface {
 	) (*pb.GetCollectionStatisticsResponse, error)
 	ListImportTasks(context.Context, *pb.ListImportTasksRequest, ...option) (*pb.ListImportTasksResponse, error)
 	AllocTimestamp(context.Context, *pb.AllocTimestampRequest, ...option) (*pb.AllocTimestampResponse, error)
-	REST(ctx context.Context, path string, request, data any) error
+	REST(ctx context.Context, database, path string, request, data any) error
 	CountRetry()
 }
 

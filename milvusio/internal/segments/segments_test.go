@@ -77,7 +77,7 @@ func (*world) ListImportTasks(
 	return nil, nil
 }
 
-func (*world) REST(context.Context, string, any, any) error { return errors.New("REST is off") }
+func (*world) REST(context.Context, string, string, any, any) error { return errors.New("REST is off") }
 
 func (*world) CountRetry() {}
 

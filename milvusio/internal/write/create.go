@@ -101,6 +101,7 @@ func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
 		return nil, fault.Invalid.Errorf("the schema of collection %q cannot be encoded: %w", want.Name, err)
 	}
 	properties := maps.Clone(want.Properties)
+	delete(properties, schema.MaxFieldID)    // it would pass for a sign of dropped fields
 	delete(properties, "preserve_field_ids") // of a restored snapshot; it would forbid Milvus to number the fields
 	return &pb.CreateCollectionRequest{
 		DbName:           want.Database,

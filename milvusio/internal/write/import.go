@@ -73,6 +73,7 @@ type importer struct {
 	collection *schema.Collection
 	target     bulk.Target
 	cloud      bulk.API // nil unless this is Zilliz Cloud
+	inDoubt    bool     // after run: Milvus may still be reading the files
 }
 
 // open refuses a caller without the privilege.
@@ -97,7 +98,7 @@ func (i imports) open(ctx context.Context, coll *schema.Collection, partition, a
 		return nil, fault.Precondition.Errorf(
 			"Zilliz Cloud imports only from a bucket, and this server's storage is a folder")
 	}
-	cloud.APIKey, cloud.AccessKey, cloud.SecretKey = apiKey, i.storage.AccessKey, i.storage.SecretKey
+	cloud.APIKey, cloud.Bucket = apiKey, i.storage.keys()
 	im.cloud = bulk.Zilliz(cloud, target)
 	return im, im.cloud.Check(ctx)
 }
@@ -121,8 +122,10 @@ func (im *importer) api(ctx context.Context) (bulk.API, error) {
 	if err != nil {
 		return nil, err
 	}
-	if milvus.Has(release.RESTImport) && bulk.HasREST(ctx, im.milvus, im.target) {
-		return bulk.REST(im.milvus, im.target), nil
+	if milvus.Has(release.RESTImport) {
+		if answers, err := bulk.HasREST(ctx, im.milvus, im.target); answers || err != nil {
+			return bulk.REST(im.milvus, im.target), err
+		}
 	}
 	return bulk.GRPC(im.milvus, im.target), nil
 }
@@ -132,7 +135,7 @@ func (im *importer) fileOf(key string) (file bulk.File, err error) {
 	file = bulk.File{Path: key, URL: im.storage.Store.URL(key)}
 	switch {
 	case im.cloud != nil:
-		file.Path = file.URL
+		file.Path = bulk.CloudURL(im.storage.Endpoint, im.storage.Bucket, key)
 	case im.storage.Bucket == "":
 		file.Path, err = filepath.Abs(file.URL)
 	}
@@ -151,7 +154,7 @@ func (im *importer) run(ctx context.Context, found bulk.Found, progress Progress
 		}
 	}
 	outcome, err := bulk.Run(ctx, api, files, progress)
-	if err != nil {
+	if im.inDoubt = outcome.InDoubt; err != nil {
 		return protocol.Result{}, err
 	}
 	name := im.collection.Name

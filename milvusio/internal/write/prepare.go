@@ -158,11 +158,12 @@ func planConversion(
 		return nil, err
 	}
 	plan, err := convert.NewPlan(coll, columns, convert.Options{
-		KeysOnly: cmd.Mode == protocol.ModeDelete,
-		NewKeys:  blueprint.WantsNewKeys(cmd),
-		Finite:   milvus.Has(release.RefusesNaN) || cmd.Mode == protocol.ModeImport,
-		Objects:  milvus.Has(release.JSONObjectsOnly),
-		NoNulls:  !milvus.Has(release.Nulls),
+		KeysOnly:      cmd.Mode == protocol.ModeDelete,
+		NewKeys:       blueprint.WantsNewKeys(cmd),
+		Finite:        milvus.Has(release.RefusesNaN) || cmd.Mode == protocol.ModeImport,
+		Objects:       milvus.Has(release.JSONObjectsOnly),
+		NoEmptyArrays: milvus.Has(release.ImportNullsEmptyArrays) && cmd.Mode == protocol.ModeImport,
+		NoNulls:       !milvus.Has(release.Nulls),
 	})
 	if err != nil {
 		return nil, err

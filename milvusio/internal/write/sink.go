@@ -68,6 +68,7 @@ func (st *step) openSink(ctx context.Context, to route) (sink, batchLimit) {
 		AutoID:          to.collection.Key().AutoID,
 		InsertReplaces:  to.milvus.Has(release.UpsertMerges),
 		MisreadsEscapes: to.milvus.Has(release.MisreadsEscapes),
+		Embeds:          to.collection.Embeds(),
 		Style:           literal.For(to.milvus),
 		Patience:        mutation.DefaultPatience,
 	})}, limit

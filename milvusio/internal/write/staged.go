@@ -2,9 +2,11 @@ package write
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"path"
 	"slices"
+	"strings"
 
 	"milvusflight/internal/bulk"
 	"milvusflight/internal/fault"
@@ -14,6 +16,26 @@ import (
 )
 
 // The streams of a job in mode "import" stage files in the job's folder, and its commit imports them.
+
+// importingMark lies in a job's folder for as long as Milvus may be reading the files there, so that an abort through
+// any server leaves them alone.
+const importingMark = "_importing"
+
+// errImporting ends an abort, which can take back neither the files nor the collection.
+var errImporting = errors.New("an import of this job may still be running")
+
+func (st *step) mark() store.Object {
+	return store.Object{Key: st.stagingFolder() + "/" + importingMark}
+}
+
+func (st *step) isMarked(staged []store.Object) bool {
+	return slices.ContainsFunc(staged, func(o store.Object) bool { return o.Key == st.mark().Key })
+}
+
+func (st *step) stillImporting() error {
+	return fault.Precondition.Errorf("%w, so its files stay in %s: when Milvus has ended it, see whether the rows "+
+		"went in, and remove that folder", errImporting, st.config.Storage.Store.URL(st.stagingFolder()))
+}
 
 func (st *step) stagingFolder() string { return path.Join(st.config.Storage.Root, st.job.Folder()) }
 
@@ -33,22 +55,28 @@ func (st *step) importStaged(
 	if err != nil {
 		return err
 	}
+	if st.isMarked(staged) {
+		return st.stillImporting()
+	}
 	keys, err := st.keysAmong(staged, all.Files)
 	if err != nil {
 		return err
 	}
-	result, err := im.run(ctx, bulk.Found{Keys: keys, Rows: all.Rows}, progress)
-	if err != nil {
+	if err := storage.Store.Put(ctx, st.mark().Key, strings.NewReader("\n"), 1); err != nil {
 		return err
+	}
+	result, failure := im.run(ctx, bulk.Found{Keys: keys, Rows: all.Rows}, progress)
+	if im.inDoubt {
+		return failure
 	}
 	st.warn(result.Warnings...)
 	tidy, cancel := tidyContext(ctx)
 	defer cancel()
-	if err := storage.remove(tidy, staged); err != nil {
+	if err := storage.remove(tidy, append(staged, st.mark())); err != nil {
 		folder := storage.Store.URL(st.stagingFolder())
 		st.warn(fmt.Sprintf("the staged files in %s could not be removed: %v", folder, err))
 	}
-	return nil
+	return failure
 }
 
 // keysAmong returns the keys of the files that streams named, each of which must be staged, and named once.
@@ -87,6 +115,9 @@ func (st *step) removeStaged(ctx context.Context) error {
 		if _, err := st.imports.open(ctx, coll, "", st.cmd.APIKey); err != nil {
 			return err
 		}
+	}
+	if st.isMarked(staged) && !st.cmd.Overwrite { // what goes into an overwrite's new collection is dropped with it
+		return st.stillImporting()
 	}
 	return st.config.Storage.remove(ctx, staged)
 }

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"milvusflight/internal/bulk"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/job"
 	"milvusflight/internal/store"
@@ -22,6 +23,14 @@ type Storage struct {
 
 	// Zilliz Cloud is given these to fetch import files itself.
 	Endpoint, AccessKey, SecretKey string
+	Role                           store.KeySource // stands in for empty keys; may be nil
+}
+
+func (s *Storage) keys() store.KeySource {
+	if s.AccessKey == "" && s.Role != nil {
+		return s.Role
+	}
+	return store.Keys{Access: s.AccessKey, Secret: s.SecretKey}
 }
 
 // keyOf turns the path of files to import into a key of the store. s may be nil.
@@ -53,7 +62,8 @@ func (s *Storage) keyOf(location string) (string, error) {
 // prefixes lists the ways to write the top of the store, the usual one first.
 func (s *Storage) prefixes() ([]string, error) {
 	if s.Bucket != "" {
-		return []string{"s3://" + s.Bucket + "/", "s3a://" + s.Bucket + "/", "s3n://" + s.Bucket + "/"}, nil
+		top := "://" + s.Bucket + "/"
+		return []string{"s3" + top, "s3a" + top, "s3n" + top, bulk.CloudURL(s.Endpoint, s.Bucket, "")}, nil
 	}
 	folder, err := filepath.Abs(s.Store.URL(""))
 	folder = strings.TrimSuffix(filepath.ToSlash(folder), "/") + "/"

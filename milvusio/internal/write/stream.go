@@ -9,6 +9,7 @@ import (
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
 )
 
@@ -87,7 +88,8 @@ func (w *Writer) take(rec arrow.Record) (err error) {
 		full := to < rows || w.batch.Rows() == w.limit.rows
 		// What waits for the next record is outside the server's budget, so it is kept small.
 		tooLargeToKeep := w.batch.Size() >= w.limit.bytes/4
-		if from = to; full || tooLargeToKeep {
+		// If Milvus refuses long JSON, the caller hears of it while it still has the row.
+		if from = to; full || tooLargeToKeep || w.batch.LongestJSON().Bytes > mutation.UsualJSONLimit {
 			if err := w.send(); err != nil {
 				return err
 			}

@@ -122,7 +122,7 @@ class Options:
         return value
 
     def database(self, named: str | None = None) -> str | None:
-        """The database that is named, or else the path of Milvus's URI, as in pymilvus. None leaves it to the server."""
+        """The one that is named, or else the path of Milvus's URI, as in pymilvus. None leaves it to the server."""
         named = named or self.text("milvus.database.name")
         key = "milvus.uri" if self.text("milvus.uri") else "milvus.host"
         address, *unused = re.split("[?#]", self.text(key) or "", maxsplit=1)
