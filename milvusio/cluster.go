@@ -7,6 +7,7 @@ package milvusio
 
 import (
 	"context"
+	_ "time/tzdata" // for collections' time zones, on a machine that has none
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 

@@ -26,6 +26,10 @@ type Collection struct {
 	Snapshots  []string
 	Files      *fixture.Storage
 
+	// Of 3.0, whose protobuf the stand-in lacks.
+	Namespaces bool // every query must name one (pkg/common/common.go, CheckNamespace)
+	External   bool // it cannot be flushed (proxy/impl.go, checkExternalCollectionBlockedForWrite)
+
 	milvus      *Milvus
 	db          *database
 	shards      int32

@@ -23,6 +23,9 @@ func (s service) Flush(ctx context.Context, r *milvuspb.FlushRequest) (*milvuspb
 		if err != nil {
 			return nil, err
 		}
+		if c.External {
+			return nil, InvalidParameter.Errorf("flush operation is not supported for external collection %s", name)
+		}
 		growing := c.segmentsThat((*Segment).isGrowing)
 		reply.CollSegIDs[name] = &schemapb.LongArray{Data: idsOf(growing)}
 		reply.FlushCollSegIDs[name] = &schemapb.LongArray{Data: idsOf(c.segmentsThat((*Segment).isFlushedData))}

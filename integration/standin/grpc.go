@@ -29,6 +29,7 @@ const (
 	QuotaExceeded       Code = 9
 	CollectionNotFound  Code = 100
 	CollectionNotLoaded Code = 101
+	Recovering          Code = 106
 	PartitionNotFound   Code = 200
 	PartitionNotLoaded  Code = 201
 	ReplicaNotFound     Code = 400

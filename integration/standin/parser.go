@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
 )
@@ -19,15 +20,20 @@ var tokenPattern = regexp.MustCompile(
 // parser keeps its first error, and then has no more tokens.
 type parser struct {
 	collection *Collection
+	zone       *time.Location // of a time that gives no offset
 	tokens     []string
 	err        error
 }
 
 func (c *Collection) parse(expression string) (condition, error) {
+	return c.parseIn(c.zone(nil), expression)
+}
+
+func (c *Collection) parseIn(zone *time.Location, expression string) (condition, error) {
 	if c.milvus.Release.Has(cutsHanTo16Bits) {
 		expression = cutHan(expression)
 	}
-	p := &parser{collection: c, tokens: tokenPattern.FindAllString(expression, -1)}
+	p := &parser{collection: c, zone: zone, tokens: tokenPattern.FindAllString(expression, -1)}
 	parsed := p.disjunction()
 	if len(p.tokens) > 0 {
 		p.fail("the stand-in does not know %q here", p.peek())
@@ -190,6 +196,9 @@ func (p *parser) list(f *field) condition {
 
 // constant reads a sign apart from its digits, as Milvus does. The lowest Int64 so takes a subtraction.
 func (p *parser) constant() any {
+	if p.take("iso") {
+		return p.moment()
+	}
 	sign := int64(1)
 	if p.take("-") {
 		sign = -1
@@ -242,6 +251,10 @@ func (p *parser) cast(f *field, constant any) any {
 		}
 	case string:
 		fits = t == schemapb.DataType_VarChar
+	case time.Time:
+		if t == schemapb.DataType_Timestamptz {
+			return v.UnixMicro()
+		}
 	case bool:
 		fits = t == schemapb.DataType_Bool
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/schemapb"
@@ -50,6 +51,7 @@ func (s service) Query(ctx context.Context, r *milvuspb.QueryRequest) (*milvuspb
 	rows = q.page(rows)
 	reply.OutputFields = q.outputs
 	reply.FieldsData = each(q.outputs, func(name string) *schemapb.FieldData { return c.column(name, rows) })
+	showTimesIn(c.zone(r.GetQueryParams()), reply.FieldsData)
 	return reply, nil
 }
 
@@ -68,6 +70,8 @@ func (c *Collection) acceptQuery(r *milvuspb.QueryRequest) (q query, err error) 
 	q.offset, _ = strconv.Atoi(valueOf(params, "offset"))
 	q.limit, _ = strconv.Atoi(valueOf(params, "limit"))
 	switch {
+	case c.Namespaces && r.Namespace == nil:
+		return q, InvalidParameter.Errorf("namespace data is not set but namespace enabled: invalid parameter")
 	case q.offset+q.limit > maxQueryWindow:
 		return q, Unexpected.Errorf(
 			"invalid max query result window, (offset+limit) should be in range [1, %d]",
@@ -76,7 +80,11 @@ func (c *Collection) acceptQuery(r *milvuspb.QueryRequest) (q query, err error) 
 	case q.counts && q.limit > 0:
 		return q, Unexpected.Errorf("count entities with pagination is not allowed")
 	case r.GetExpr() != "":
-		q.filter, err = c.parse(r.GetExpr())
+		zone := c.zone(params)
+		if q.counts && c.milvus.Release.Has(countsInUTC) {
+			zone = time.UTC
+		}
+		q.filter, err = c.parseIn(zone, r.GetExpr())
 	case q.counts || q.limit > 0:
 		q.filter = allOf{}
 	default:

@@ -102,19 +102,16 @@ var (
 	stopsWhenDrained    = between(since(2, 5, 0), before(3, 0, 0)) // querynodev2/segments/result.go
 	cutsHanTo16Bits     = since(2, 4, 13)                          // parser/planparserv2/utils.go, convertHanToASCII
 	queryAppliesTTL     = since(2, 5, 13)                          // proxy/task_query.go, CollectionTtlTimestamps
+	countsInUTC         = before(3, 0, 0)                          // proxy/task_query.go, createCntPlan
 	LosesLargestKey     = before(2, 6, 8)                          // pkg/util/typeutil/schema.go, SelectMinPK
 )
 
-// Filters. Those with no folder are in core/src.
+// Filters. The Go files are in parser/planparserv2, and the others below core/src.
 var (
-	underscoreIsWild   = since(2, 4, 0)   // parser/planparserv2/pattern_match.go, wildcards
-	trimsLastWildcards = before(2, 5, 10) // the same, findLastNotOfWildcards
-	matchesBytes       = before(3, 0, 0)  // RegexQuery.h, RegexMatcher
-	nullTestsOfPaths   = since(
-		2,
-		5,
-		10,
-	) // parser/planparserv2/parser_visitor.go, VisitIsNull
+	underscoreIsWild    = since(2, 4, 0)                            // pattern_match.go, wildcards
+	trimsLastWildcards  = before(2, 5, 10)                          // the same, findLastNotOfWildcards
+	matchesBytes        = before(3, 0, 0)                           // RegexQuery.h, RegexMatcher
+	nullTestsOfPaths    = since(2, 5, 10)                           // parser_visitor.go, VisitIsNull
 	emptyJSONIsAbsent   = since(2, 6, 2)                            // Json.h, exist
 	joinsKeepFirstNulls = between(since(2, 5, 0), before(2, 6, 11)) // ConjunctExpr.h, ConjunctElementFunc
 	containsByLiteral   = before(2, 6, 0)                           // JsonContainsExpr.cpp, val_case

@@ -108,7 +108,7 @@ func (c *Collection) describedSchema() *schemapb.CollectionSchema {
 	for _, f := range s.Fields { // proxy/service_provider.go, RewriteTimestampTzDefaultValueToString
 		micros, isTime := f.GetDefaultValue().GetData().(*schemapb.ValueField_TimestamptzData)
 		if isTime && c.milvus.Release.Has(describesTimesAsText) {
-			text := time.UnixMicro(micros.TimestamptzData).UTC().Format(time.RFC3339Nano)
+			text := time.UnixMicro(micros.TimestamptzData).In(c.zone(nil)).Format(time.RFC3339Nano)
 			f.DefaultValue.Data = &schemapb.ValueField_StringData{StringData: text}
 		}
 	}

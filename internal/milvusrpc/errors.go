@@ -3,6 +3,7 @@ package milvusrpc
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +20,7 @@ const (
 	CodeWritesDenied    = 9
 	CodeNotLoaded       = 101
 	CodeNotFullyLoaded  = 103
+	CodeRecovering      = 106
 	CodeSchemaChanged   = 109
 	CodePartitionUnload = 201
 	CodeSegmentNotFound = 600
@@ -69,6 +71,14 @@ func IsCutShort(err error) bool {
 	const cancelled, timedOut = 10000, 10001
 	return HasCode(err, cancelled, timedOut) ||
 		Says(err, "deadline exceeded", "context canceled", "code = Unavailable", "code = DeadlineExceeded")
+}
+
+var unloadedFieldPattern = regexp.MustCompile(`(?s)\bfield .* not loaded`)
+
+// LacksLoadedField reports whether a Query named a field that its collection was loaded without.
+func LacksLoadedField(err error) bool {
+	e := AsError(err)
+	return e != nil && unloadedFieldPattern.MatchString(e.Reason)
 }
 
 // IsNotLoaded reports whether a Query failed only for want of a query node that serves the collection.

@@ -151,6 +151,31 @@ var (
 		source:  "2.6 internal/querynodev2/segments/result.go ShouldStopWhenDrained",
 		unknown: notAsked("every page goes on from the last key that came"),
 	})
+	// DropsOffsetSeconds: a Timestamptz, and its field's default, are shown in the collection's time zone, with an
+	// offset that is cut to minutes.
+	DropsOffsetSeconds = row(Behaviour{
+		in:      "from 2.6.6",
+		source:  "2.6 internal/proxy/util.go timestamptzUTC2IsoStr",
+		unknown: notAsked("queries ask for UTC, and a default is held to the zone's rules"),
+	})
+	// CountsInUTC: count(*) reads a filter's time with no offset as UTC. Other queries use the collection's zone.
+	CountsInUTC = row(Behaviour{
+		in:      "up to 2.6",
+		source:  "2.6 internal/proxy/task_query.go cntMatch",
+		unknown: notAsked("such a time is always given its offset"),
+	})
+	// Namespaces: a collection can require that each query names one namespace, and hides the field that holds them.
+	Namespaces = row(Behaviour{
+		in:      "from 3.0",
+		source:  "3.0 pkg/common/common.go CheckNamespace",
+		unknown: notAsked("the first query's refusal tells, and the read is refused"),
+	})
+	// ExternalCollections: a collection can stand for files that are not Milvus's, and then cannot be flushed.
+	ExternalCollections = row(Behaviour{
+		in:      "from 3.0",
+		source:  "3.0 internal/proxy/impl.go checkExternalCollectionBlockedForWrite",
+		unknown: notAsked("the refusal of the flush tells, or the segments' layout, and it is read through Query"),
+	})
 	// LoadedTooSoon: a partition that joins a loaded collection is called loaded, and queried, up to ten seconds before
 	// its flushed rows are served. Seen on 2.3.5.
 	LoadedTooSoon = row(Behaviour{

@@ -73,6 +73,7 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 		meta.Name, meta.Description = MetaName, ""
 		c.Fields = append(c.Fields, meta)
 	}
+	c.mendDefaultTimes()
 	if c.Key() == nil {
 		return nil, fault.Unsupported.Errorf("collection %q has no Int64 or VarChar primary key", c.Name)
 	}
@@ -143,6 +144,18 @@ func (c *Collection) Meta() *Field { return c.find(func(f *Field) bool { return 
 func (c *Collection) HasPartitionKey() bool {
 	return c.find(func(f *Field) bool { return f.PartitionKey }) != nil
 }
+
+// TTLField is the property that names the field which holds each row's time of expiry.
+const TTLField = "ttl_field"
+
+// TTL returns how many seconds a row lives, or 0 for no limit.
+func (c *Collection) TTL() int64 {
+	seconds, _ := strconv.ParseInt(c.Properties["collection.ttl.seconds"], 10, 64)
+	return max(seconds, 0)
+}
+
+// Expires reports whether rows can go without being deleted.
+func (c *Collection) Expires() bool { return c.TTL() > 0 || c.Properties[TTLField] != "" }
 
 // Field returns the field of exactly this name, or nil.
 func (c *Collection) Field(name string) *Field {

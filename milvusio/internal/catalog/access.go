@@ -64,10 +64,13 @@ func (c *Catalog) CheckMayQuery(ctx context.Context, coll *schema.Collection) er
 	}
 	// Milvus checks the privilege before it checks that the collection is loaded.
 	_, err := c.milvus.Query(ctx, request, milvusrpc.Patiently)
-	if fault.Is(err, fault.Denied) {
+	unserved := milvusrpc.IsNotLoaded(err) || milvusrpc.HasCode(err, milvusrpc.CodeRecovering)
+	switch {
+	case fault.Is(err, fault.Denied):
 		return fmt.Errorf("reading collection %q takes the Query privilege: %w", coll.Name, err)
-	}
-	if err != nil && !milvusrpc.IsNotLoaded(err) {
+	case milvusrpc.Says(err, "namespace enabled"): // its files would give the rows of all, and not tell them apart
+		return fault.Unsupported.Errorf("collection %q has namespaces, which no read supports (%w)", coll.Name, err)
+	case err != nil && !unserved:
 		return err
 	}
 	c.grants.add(grantKey(ctx, coll), asked)

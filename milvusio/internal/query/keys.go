@@ -21,8 +21,9 @@ func (k Key) compare(other Key) int {
 
 // Range is the keys above After, up to and including Through. A nil end is open.
 type Range struct {
-	After   *Key `json:"after,omitempty"`
-	Through *Key `json:"through,omitempty"`
+	After   *Key  `json:"after,omitempty"`
+	Through *Key  `json:"through,omitempty"`
+	Rows    int64 `json:"rows,omitempty"` // that a plan counted in it, if a read can be held to that
 }
 
 func (r Range) contains(k Key) bool {

@@ -41,13 +41,20 @@ type Pager struct {
 	output *output
 	alloc  memory.Allocator
 
-	rest     Range // the keys that are still to come
-	previous Range // what rest was before the last record
+	whole    Range
+	at       place
+	previous place // where it was before the last record
 	pageRows int
 
-	listed  []Key // the lowest keys of rest
+	listed  []Key // the lowest keys that are still to come
 	fresh   bool  // no page has been fetched since they were listed
 	crowded bool  // they stand for more rows than one query returns
+}
+
+// place is how far a Pager has come.
+type place struct {
+	rest Range // the keys that are still to come
+	rows int64 // that Milvus has given
 }
 
 // Open returns the pager of one range of the query's plan. It makes no call.
@@ -56,7 +63,10 @@ func (q Query) Open(alloc memory.Allocator, keys Range) (*Pager, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Pager{query: q, output: output, alloc: alloc, rest: keys, previous: keys, pageRows: firstPageRows}, nil
+	start := place{rest: keys}
+	return &Pager{
+		query: q, output: output, alloc: alloc, whole: keys, at: start, previous: start, pageRows: firstPageRows,
+	}, nil
 }
 
 // Schema is that of the records.
@@ -65,7 +75,7 @@ func (p *Pager) Schema() *arrow.Schema { return p.output.schema }
 // Next returns the next record, which the caller releases, or io.EOF.
 func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 	for {
-		p.previous = p.rest
+		p.previous = p.at
 		reply, keys, err := p.nextPage(ctx)
 		if err != nil {
 			return nil, err
@@ -78,7 +88,7 @@ func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 }
 
 // Pause gives back the pager's memory. The next record starts where the last one did.
-func (p *Pager) Pause() { p.rest, p.listed = p.previous, nil }
+func (p *Pager) Pause() { p.at, p.listed = p.previous, nil }
 
 func (p *Pager) nextPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 	for doubts := 0; ; {
@@ -104,7 +114,7 @@ func (p *Pager) tryPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 			}
 		}
 		n := min(p.pageRows, len(p.listed))
-		page := Range{After: p.rest.After, Through: &p.listed[n-1]}
+		page := Range{After: p.at.rest.After, Through: &p.listed[n-1]}
 		reply, err := p.fetchUnlessCrowded(ctx, page)
 		switch {
 		case isTooLarge(err) && n > 1:
@@ -151,20 +161,24 @@ func (p *Pager) moveOn(ctx context.Context, asked, came []Key) error {
 			return err
 		}
 	}
-	p.rest.After, p.listed, p.fresh = &last, p.listed[passed:], false
+	p.at.rest.After, p.at.rows = &last, p.at.rows+int64(len(came))
+	p.listed, p.fresh = p.listed[passed:], false
 	return nil
 }
 
 // listKeys returns io.EOF if no key is left.
 func (p *Pager) listKeys(ctx context.Context) error {
-	keys, err := p.query.firstKeys(ctx, p.rest, maxLimit)
+	keys, err := p.query.firstKeys(ctx, p.at.rest, maxLimit)
 	if err != nil {
 		return err
 	}
 	if len(keys) == 0 {
-		return cmp.Or(p.checkNoRows(ctx, p.query.conditions(p.rest)...), io.EOF)
+		if err := p.checkNoRows(ctx, p.query.conditions(p.at.rest)...); err != nil {
+			return err
+		}
+		return cmp.Or(p.checkNoneLost(ctx), io.EOF)
 	}
-	rows, err := p.query.count(ctx, Range{After: p.rest.After, Through: &keys[len(keys)-1]})
+	rows, err := p.query.count(ctx, Range{After: p.at.rest.After, Through: &keys[len(keys)-1]})
 	if err == nil {
 		p.listed, p.fresh, p.crowded = keys, true, rows > maxLimit
 	}

@@ -39,6 +39,9 @@ func (q Query) Plan(ctx context.Context) (*Plan, error) {
 	if q.Read.Filter, err = literal.For(q.Release).Expression(q.Read.Filter); err != nil {
 		return nil, err
 	}
+	if q.Read.Filter, err = withOffsets(q.Read.Filter, q.Collection); err != nil {
+		return nil, err
+	}
 	plan := &Plan{Schema: output.schema, Ranges: []Range{{}}}
 	if plan.Snapshot, plan.Pinned, err = q.pin(ctx); err != nil {
 		return nil, err
@@ -59,6 +62,9 @@ func (q Query) Plan(ctx context.Context) (*Plan, error) {
 		if plan.Ranges, err = q.split(ctx, plan.Rows, ranges); err != nil {
 			return nil, err
 		}
+	}
+	if err := q.countRanges(ctx, plan); err != nil {
+		return nil, err
 	}
 	return plan, nil
 }

@@ -1,8 +1,8 @@
 // Package query reads a collection through Milvus's Query, a range of primary keys at a time.
 //
 // It guarantees that the ranges of a plan cover every key once, in every partition, and are read at one timestamp where
-// Milvus offers that. It trusts no reply to be whole: pages are held to the keys that were listed, and the end of a
-// range to count(*). It never loads or releases a collection.
+// Milvus offers that. It trusts no reply to be whole: pages are held to the keys that were listed, the end of a
+// range to count(*), and its rows to the plan's count. It never loads or releases a collection.
 package query
 
 import (
@@ -79,6 +79,9 @@ func (q Query) request(expression string, outputs []string, limit int) *pb.Query
 	if limit > 0 {
 		params["limit"] = strconv.Itoa(limit)
 	}
+	if q.Collection.ZoneName() != "" {
+		params["timezone"] = "UTC"
+	}
 	return &pb.QueryRequest{
 		DbName: q.Collection.Database, CollectionName: q.Collection.Name, PartitionNames: q.Read.Partitions,
 		Expr: expression, OutputFields: outputs, QueryParams: schema.Pairs(params),
@@ -88,6 +91,11 @@ func (q Query) request(expression string, outputs []string, limit int) *pb.Query
 
 func (q Query) ask(ctx context.Context, expression string, outputs []string, limit int) (*pb.QueryResults, error) {
 	reply, err := q.Milvus.Query(ctx, q.request(expression, outputs, limit), milvusrpc.Patiently)
+	if milvusrpc.LacksLoadedField(err) {
+		return nil, fault.Precondition.Errorf("collection %q was loaded without a field that this read needs: release "+
+			`it and load all its fields, or leave that one out of "columns" and the filter (%w)`,
+			q.Collection.Name, err)
+	}
 	if milvusrpc.IsNotLoaded(err) {
 		return nil, fault.Precondition.Errorf("collection %q is not loaded, and a read never loads it (%w)",
 			q.Collection.Name, err)

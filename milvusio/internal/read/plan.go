@@ -78,7 +78,7 @@ func (r *Reader) check(ctx context.Context, task Task) error {
 }
 
 func queryMayHelp(ctx context.Context, storageErr error) bool {
-	if segments.NeedsPrivilege(storageErr) {
+	if segments.IsStorageOnly(storageErr) {
 		return true
 	}
 	callersFault := fault.Is(storageErr,

@@ -2,7 +2,6 @@ package segments
 
 import (
 	"context"
-	"strconv"
 	"time"
 
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
@@ -10,6 +9,7 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
 )
 
 // logicalBits is the size of the counter below a timestamp's milliseconds.
@@ -18,13 +18,13 @@ const logicalBits = 18
 // expiry returns the timestamp up to which Query hides rows for their age, or 0.
 func (a *attempt) expiry(ctx context.Context) (uint64, error) {
 	coll := a.Collection
-	if field := coll.Properties["ttl_field"]; field != "" {
+	if field := coll.Properties[schema.TTLField]; field != "" {
 		return 0, fault.Unsupported.Errorf("collection %q expires each row by its field %q (ttl_field), "+
 			"which the storage path does not support", coll.Name, field)
 	}
-	seconds, _ := strconv.ParseInt(coll.Properties["collection.ttl.seconds"], 10, 64)
+	seconds := coll.TTL()
 	switch {
-	case seconds <= 0:
+	case seconds == 0:
 		return 0, nil
 	case !a.Release.Tells(release.HidesExpiredRows):
 		return 0, fault.Unsupported.Errorf("collection %q has a TTL, which Milvus releases apply differently, "+

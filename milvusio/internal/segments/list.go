@@ -131,7 +131,7 @@ func (a *attempt) livePartitions(ctx context.Context) (map[int64]bool, error) {
 		ids[id], proved = true, proved && permanent
 	}
 	if !proved {
-		return nil, privilegeError{fmt.Errorf("collection %q has partitions, "+
+		return nil, storageOnlyError{fmt.Errorf("collection %q has partitions, "+
 			"so reading its files takes the ShowPartitions privilege: %w", coll.Name, err)}
 	}
 	return ids, nil

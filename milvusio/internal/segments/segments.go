@@ -15,6 +15,7 @@ import (
 
 	"milvusflight/binlog"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
@@ -76,6 +77,9 @@ type Planner struct {
 func (p Planner) Plan(ctx context.Context, request Request) (*Plan, error) {
 	for attempts := 1; ; attempts++ {
 		plan, err := (&attempt{Planner: p, Request: request}).plan(ctx)
+		if deniedByMilvus := fault.Is(err, fault.Denied) && milvusrpc.AsError(err) != nil; deniedByMilvus {
+			return nil, storageOnlyError{err}
+		}
 		if !errors.Is(err, errRace) || attempts == maxAttempts {
 			return plan, err
 		}
@@ -119,21 +123,26 @@ func (a *attempt) flush(ctx context.Context) (err error) {
 	if a.Read.Consistency != protocol.Strong {
 		return nil
 	}
-	if a.flushed, err = a.Catalog.Flush(ctx, a.Collection); fault.Is(err, fault.Denied) {
-		return privilegeError{fmt.Errorf(`a strong read of its files flushes collection %q first: `+
+	a.flushed, err = a.Catalog.Flush(ctx, a.Collection)
+	if fault.Is(err, fault.Invalid, fault.Exhausted) { // an external collection, or a quota that forbids flushes
+		return storageOnlyError{fmt.Errorf("a strong read of its files flushes collection %q first: %w",
+			a.Collection.Name, err)}
+	}
+	if fault.Is(err, fault.Denied) {
+		return storageOnlyError{fmt.Errorf(`a strong read of its files flushes collection %q first: `+
 			`use "consistency": "flushed" (in Spark, milvus.read.consistency=flushed) `+
 			`to read what is on storage without the Flush privilege: %w`, a.Collection.Name, err)}
 	}
 	return err
 }
 
-// privilegeError is the lack of a privilege that only the storage path needs.
-type privilegeError struct{ error }
+// storageOnlyError is Milvus's refusal of something that only the storage path needs.
+type storageOnlyError struct{ error }
 
-func (e privilegeError) Unwrap() error { return e.error }
+func (e storageOnlyError) Unwrap() error { return e.error }
 
-// NeedsPrivilege reports whether a plan failed for want of a privilege that the query path does without.
-func NeedsPrivilege(err error) bool { return errors.As(err, &privilegeError{}) }
+// IsStorageOnly reports whether Milvus refused a plan something that the query path does without.
+func IsStorageOnly(err error) bool { return errors.As(err, &storageOnlyError{}) }
 
 func (r Request) findFiles(
 	ctx context.Context, listing *binlog.Listing, segments []binlog.Segment, reason string,

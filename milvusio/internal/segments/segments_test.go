@@ -196,7 +196,7 @@ func TestWithoutShowPartitionsOnlyPermanentOnesAreRead(t *testing.T) {
 		t.Fatalf("the default partition gives %s: %v", got, err)
 	}
 	w.storeAndList(9, 21)
-	if _, _, err := w.plan(t, "2.6.15"); !NeedsPrivilege(err) {
+	if _, _, err := w.plan(t, "2.6.15"); !IsStorageOnly(err) {
 		t.Fatalf("another partition gives %v", err)
 	}
 }
