@@ -9,21 +9,37 @@ linters:
     staticcheck:
       checks: [all, -ST1000, -ST1003, -ST1005, -QF1001, -QF1008] # errors may start with "Milvus"
     depguard: # the import directions of docs/architecture.md
-      rules:
-        binlog:
-          files: ["**/binlog/*.go", "!$test"]
+      rules: # lax: allow names the exceptions to deny. A name that ends in $ leaves out the packages below it
+        product:
+          files: [$all, "!${base-path}/integration/**", "!$test"]
           deny:
+            - pkg: milvusflight/integration
+        flightserver:
+          files: ["${base-path}/flightserver/**", "!$test"]
+          list-mode: lax
+          deny:
+            - pkg: milvusflight
+          allow: [milvusflight/flightserver, milvusflight/milvusio, milvusflight/binlog, milvusflight/internal]
+        binlog:
+          files: ["${base-path}/binlog/**", "!$test"]
+          list-mode: lax
+          deny:
+            - pkg: milvusflight
             - pkg: google.golang.org/grpc
             - pkg: github.com/minio
-            - pkg: milvusflight/milvusio
-            - pkg: milvusflight/flightserver
-            - pkg: milvusflight/client
+          allow:
+            - milvusflight/binlog
+            - milvusflight/internal/column$
+            - milvusflight/internal/fault$
+            - milvusflight/internal/pool$
+            - milvusflight/internal/schema$
+            - milvusflight/internal/store$
         milvusio:
           files: ["${base-path}/milvusio/**"]
+          list-mode: lax
           deny:
-            - pkg: milvusflight/flightserver
-            - pkg: milvusflight/client
-            - pkg: milvusflight/integration
+            - pkg: milvusflight
+          allow: [milvusflight/milvusio, milvusflight/binlog, milvusflight/internal]
         catalog: # each room imports only those before it
           files: ["${base-path}/milvusio/internal/catalog/**"]
           deny:
@@ -54,19 +70,24 @@ linters:
           files: ["${base-path}/milvusio/internal/write/**"]
           deny:
             - pkg: milvusflight/milvusio/internal/compare
-        leaves:
-          files: ["${base-path}/internal/**", "${base-path}/client/*.go", "!$test"]
+        client:
+          files: ["${base-path}/client/**", "!$test"]
+          list-mode: lax
           deny:
-            - pkg: milvusflight/binlog
-            - pkg: milvusflight/milvusio
-            - pkg: milvusflight/flightserver
+            - pkg: milvusflight
+          allow: [milvusflight/client, milvusflight/internal]
+        leaves:
+          files: ["${base-path}/internal/**", "!$test"]
+          list-mode: lax
+          deny:
+            - pkg: milvusflight
+          allow: [milvusflight/internal]
         standin: # it would agree with our mistakes
           files: ["${base-path}/integration/standin/**", "!$test"]
+          list-mode: lax
           deny:
-            - pkg: milvusflight/internal/release
-            - pkg: milvusflight/internal/filter
-            - pkg: milvusflight/binlog
-            - pkg: milvusflight/milvusio
+            - pkg: milvusflight
+          allow: [milvusflight/integration/standin, milvusflight/internal/fixture$, milvusflight/internal/schema$]
   exclusions:
     presets: [std-error-handling]
 formatters:

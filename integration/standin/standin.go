@@ -1,8 +1,10 @@
 // Package standin is a small Milvus in memory, for the releases and services that cannot be installed. It behaves as
 // the release that it is given, and serves gRPC, REST v2 and Zilliz Cloud's import API on one loopback port.
 //
-// It is written from Milvus's source. It shares no logic with the product, nor its table of releases, so that it cannot
-// agree with the product's mistakes. TestTheStandInAnswersAsMilvusDoes holds it to a real server.
+// It is written from Milvus's source, and keeps its own account of releases, so that it does not agree with the
+// product's mistakes. Of the product it takes only internal/schema, to describe fields to internal/fixture, which
+// writes its segment files. A mistake in those two can go unseen here.
+// TestTheStandInAnswersAsMilvusDoes holds it to a real server.
 //
 // To teach it something, add the behaviour to release.go with its place in Milvus's source, and ask for it in the file
 // whose job it is. A gRPC call is a method of service. It runs under the one lock, and fails by returning a Refusal.
