@@ -26,18 +26,18 @@ test-go-milvus test-go-lite test-go-unit: build services build-go-tests
 # The client's example starts a real Milvus too.
 test-go-milvus:
 	$(WITH_BINARY) tools/each-profile $(INTEGRATION_TESTS) real
-	$(STAGE) "test the Go client" $(WITH_BINARY) $(GO_TEST) ./client
+	$(CHECK) "test the Go client" $(WITH_BINARY) $(GO_TEST) ./client
 
 test-go-lite:
 	$(WITH_BINARY) tools/each-profile $(INTEGRATION_TESTS) lite
 
 test-go-unit:
-	packages=$$(go list ./...) && $(STAGE) "test the other Go packages" $(WITH_BINARY) $(GO_TEST) \
+	packages=$$(go list ./...) && $(CHECK) "test the other Go packages" $(WITH_BINARY) $(GO_TEST) \
 		$$(echo "$$packages" | grep -vx -e milvusflight/integration -e milvusflight/client)
 
 lint-stages: lint-go
 lint-go: $(GOLANGCI)
-	$(STAGE) "lint Go" env CGO_ENABLED=0 GOFLAGS="-trimpath $$GOFLAGS" $(CACHE)/bin/golangci-lint run
+	$(CHECK) "lint Go" env CGO_ENABLED=0 GOFLAGS="-trimpath $$GOFLAGS" $(CACHE)/bin/golangci-lint run
 
 format-go: $(GOLANGCI)
 	$(CACHE)/bin/golangci-lint fmt

@@ -21,13 +21,13 @@ demo: build $(VENV) $(if $(filter lite3,$(DEMO_PROFILE)),$(LITE3)) | need-java
 
 # PYTEST='-k overwrite' passes arguments to pytest.
 test-python-stages: build services $(SPARK4) $(EXAMPLES) | need-java
-	$(STAGE) "test Python" $(FROM_SOURCE) $(PYTHON) integration/python/run.py $(PYTEST)
+	$(CHECK) "test Python" $(FROM_SOURCE) $(PYTHON) integration/python/run.py $(PYTEST)
 
 lint-stages: lint-python
 lint-python: $(VENV) $(SPARK4) $(EXAMPLES)
-	$(STAGE) "lint Python" $(PYTHON) -m ruff check
-	$(STAGE) "check Python's format" $(PYTHON) -m ruff format --check
-	$(STAGE) "check Python's types" env PYTHONPATH=$(CACHE)/spark4 $(PYTHON) -m mypy
+	$(CHECK) "lint Python" $(PYTHON) -m ruff check
+	$(CHECK) "check Python's format" $(PYTHON) -m ruff format --check
+	$(CHECK) "check Python's types" env PYTHONPATH=$(CACHE)/spark4 $(PYTHON) -m mypy
 
 # $(call wheel,BINARY,PLATFORM) builds a wheel into dist/. With no platform it is this one's.
 wheel = MILVUS_FLIGHT_WHEEL_BINARY=$(CURDIR)/$(1) MILVUS_FLIGHT_WHEEL_PLATFORM=$(2) \

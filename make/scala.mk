@@ -37,7 +37,7 @@ scalafmt = $(MVN) --non-recursive exec:java -Dexec.args="--non-interactive $(1) 
 # The compiler's lint warnings are errors.
 lint-stages: lint-scala
 lint-scala: $(SCALA_CLASSES)
-	$(STAGE) "check Scala's format" $(call scalafmt,--test)
+	$(CHECK) "check Scala's format" $(call scalafmt,--test)
 
 format-scala: | need-java need-mvn
 	$(call scalafmt)
@@ -55,4 +55,4 @@ $(EXAMPLE_JARS): | package-scala
 WITH_MILVUS := $(if $(MILVUS_FLIGHT_TEST_MILVUS_URI),,$(PYTHON) integration/services.py s3 --hurried --)
 
 test-scala-stages: package-scala services $(SPARK33) $(SPARK4) $(EXAMPLE_JARS)
-	$(STAGE) "test the jars" $(WITH_MILVUS) $(PYTHON) integration/jar/run.py
+	$(CHECK) "test the jars" $(WITH_MILVUS) $(PYTHON) integration/jar/run.py

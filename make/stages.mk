@@ -4,11 +4,21 @@ STAGED := test test-go test-python test-scala lint
 
 # $(STAGE) NAME COMMAND... is one line of the table.
 STAGE := tools/stage
+# $(CHECK) is the same for a test or a linter. If it fails, so does the table, but the stages after it still run.
+CHECK := tools/stage --check
 
 # GOAL does the work of GOAL-stages. More than two at a time would starve Milvus on two cores.
 WHOLE_OUTPUT := $(if $(filter output-sync,$(.FEATURES)),--output-sync=target)
 $(STAGED):
-	@tools/stage-table $(MAKE) --no-print-directory --jobs=2 --keep-going $(WHOLE_OUTPUT) $@-stages
+	@STAGES_DUE='$(DUE_$@)' tools/stage-table \
+		$(MAKE) --no-print-directory --jobs=2 --keep-going $(WHOLE_OUTPUT) $@-stages
+
+# A build or a fetch that fails does stop what needs or follows it. The table then lists these as not run.
+DUE_test-go := test Go on profile,test the Go client,test the other Go packages
+DUE_test-python := test Python
+DUE_test-scala := test the jars
+DUE_test := $(DUE_test-go),$(DUE_test-python),$(DUE_test-scala)
+DUE_lint := lint Go,lint Python,check Scala
 
 ifeq ($(filter %-stages,$(MAKECMDGOALS)),)
 .NOTPARALLEL:
