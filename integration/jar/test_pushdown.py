@@ -1,11 +1,13 @@
 """A pushed filter keeps the rows that Spark's own would."""
 
 import functools
+import os
 import random
 
 import pytest
 from collection import Collection, create
 from pyspark.sql import DataFrame
+from service_options import release_of
 from session import plan_of
 
 
@@ -83,8 +85,8 @@ def compare(collection, source, values, count):
 
 @pytest.mark.every_spark
 def test_random_predicates_on_storage(spark, client, connection, names):
-    # Milvus 2.3 stores NaN and infinities in scalar fields, and later releases refuse them.
-    stored = NOT_FINITE if client.get_server_version().lstrip("v").startswith("2.3") else {}
+    refuses_nan = release_of(client.get_server_version(), os.environ) >= (2, 4, 2)
+    stored = {} if refuses_nan else NOT_FINITE
     values = {column: own + stored.get(column, []) for column, own in VALUES.items()}
     collection, source = Collection(spark, client, connection, names()), rows_of(spark, values)
     collection.write(source)

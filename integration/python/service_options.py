@@ -1,5 +1,6 @@
 """The options that reach the services which MILVUS_FLIGHT_TEST_* variables describe."""
 
+import re
 from collections.abc import Mapping
 
 from services import PREFIX
@@ -33,6 +34,14 @@ def options_for(env: Mapping[str, str]) -> dict[str, str]:
         "milvus.storage.user": found["ACCESS_KEY"],
         "milvus.storage.password": found["SECRET_KEY"],
     }
+
+
+def release_of(version: str, env: Mapping[str, str]) -> tuple[int, ...]:
+    """The release that Milvus's version names, or MILVUS_FLIGHT_TEST_RELEASE for a build that names none."""
+    for text in (version, env.get(PREFIX + "RELEASE", "")):
+        if named := re.match(r"v?(\d+)\.(\d+)\.(\d+)", text):
+            return tuple(map(int, named.groups()))
+    raise ValueError(f"{version!r} names no release of Milvus: set {PREFIX}RELEASE")
 
 
 def variables_for(options: Mapping[str, str]) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy
 import pyarrow as pa
 import pytest
 from pyarrow import flight
-from stand_in import SCHEMA, StandIn, batch_of
+from scripted_server import SCHEMA, ScriptedServer, batch_of
 
 import milvus_flight
 from milvus_flight import MilvusFlightError, MilvusFlightWarning, _fetch
@@ -17,7 +17,7 @@ from milvus_flight import MilvusFlightError, MilvusFlightWarning, _fetch
 
 @pytest.fixture
 def server():
-    with StandIn() as server:
+    with ScriptedServer() as server:
         yield server
 
 

@@ -1,4 +1,4 @@
-"""A Flight server that a test scripts, for what the client must do whatever the server is."""
+"""A mock of our Flight server that a test scripts, for what a client must do whatever the server says."""
 
 import json
 import threading
@@ -21,8 +21,9 @@ class Headers(flight.ServerMiddlewareFactory):
         self.last = headers
 
 
-class StandIn(flight.FlightServerBase):
-    def __init__(self):
+class ScriptedServer(flight.FlightServerBase):
+    def __init__(self, schema=SCHEMA):
+        self.schema = schema
         self.headers = Headers()
         super().__init__("grpc://127.0.0.1:0", middleware={"headers": self.headers})
         self.uri = f"grpc://127.0.0.1:{self.port}"
@@ -44,11 +45,14 @@ class StandIn(flight.FlightServerBase):
         self.calls.append((action.type, json.loads(action.body.to_pybytes())))
         yield json.dumps(self.answers[action.type]).encode()
 
+    def get_schema(self, context, descriptor):
+        return flight.SchemaResult(self.schema)
+
     def get_flight_info(self, context, descriptor):
         self.calls.append(("plan", json.loads(descriptor.command)))
         endpoints = [flight.FlightEndpoint(str(number), []) for number in range(len(self.endpoints))]
         return flight.FlightInfo(
-            SCHEMA, descriptor, endpoints, self.total_records, -1, app_metadata=json.dumps(self.about)
+            self.schema, descriptor, endpoints, self.total_records, -1, app_metadata=json.dumps(self.about)
         )
 
     def do_get(self, context, ticket):
@@ -58,7 +62,7 @@ class StandIn(flight.FlightServerBase):
             finally:
                 self.stream_ended.release()
 
-        return flight.GeneratorStream(SCHEMA, batches())
+        return flight.GeneratorStream(self.schema, batches())
 
     def do_put(self, context, descriptor, reader, writer):
         self.calls.append(("put", json.loads(descriptor.command)))
