@@ -30,7 +30,8 @@ private[milvus] final class Settings private (val typed: Map[String, String]) ex
   def database: Option[String] = {
     val key = if (text(MILVUS_URI).isDefined) MILVUS_URI else MILVUS_HOST
     val (address, unused) = text(key).getOrElse("").span(!"?#".contains(_))
-    if (unused.length > 1) Log.warnOnce(s"what follows ? or # in option $key has no effect: its path names the database")
+    if (unused.length > 1)
+      Log.warnOnce(s"what follows ? or # in option $key has no effect: its path names the database")
     val path = address.split("://", 2).last.dropWhile(_ != '/').replaceAll("^/+|/+$", "")
     val (named, inPath) = (text(MILVUS_DATABASE_NAME), Some(path).filter(_.nonEmpty))
     if (named.isEmpty && path.contains('/')) {
