@@ -41,6 +41,13 @@ func (d *draft) checkFeatures() error {
 					f.Name, need.what, need.feature.Releases(), d.milvus)
 			}
 		}
+		sentAsText := f.Type == schema.Text || f.Type == schema.Timestamptz
+		if sentAsText && d.milvus.Has(release.TakesTextOfAnyType) {
+			return fault.Unsupported.Errorf("field %q has type %s, which needs Milvus %s. The version %q does not "+
+				"tell whether this is one, and an old one would take the rows all the same: "+
+				"create the collection in Milvus first, and then write to it",
+				f.Name, f.Type, newerTypes[f.Type].Releases(), d.milvus)
+		}
 	}
 	return nil
 }

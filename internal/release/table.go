@@ -303,6 +303,13 @@ var tryIt = assumeYes("Milvus is left to refuse it, and the collection that it m
 
 // What a collection can have. An old release ignores what it does not know, so it cannot be left to refuse.
 var (
+	// TakesTextOfAnyType: a field can have a type that the release does not know, and an insert of text into it is
+	// acknowledged. Seen on 2.3.5. Later, the field is still made, and the insert is refused.
+	TakesTextOfAnyType = row(Behaviour{
+		in: "up to 2.4.1", lite2: no, lite3: no,
+		source:  "2.4 internal/proxy/validate_util.go GetNumRowOfFieldDataWithSchema",
+		unknown: assumeYes("no field is then made of a newer type that is sent as plain text"),
+	})
 	// Nulls: a field can be nullable, and a request says which rows are null. Before, the values would shift.
 	Nulls = row(Behaviour{
 		in: "from 2.5", lite2: no, lite3: yes,
