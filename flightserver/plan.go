@@ -65,7 +65,8 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 		TotalRecords:     plan.Rows,
 		TotalBytes:       -1,
 	}
-	if info.AppMetadata, err = json.Marshal(protocol.Planned{Report: plan.Report, Warnings: warnings}); err != nil {
+	planned := protocol.Planned{Report: plan.Report, Warnings: append(warnings, plan.Warnings...)}
+	if info.AppMetadata, err = json.Marshal(planned); err != nil {
 		return nil, err
 	}
 	for _, task := range plan.Tasks {

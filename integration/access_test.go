@@ -76,9 +76,11 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	got, err = harness.TryRows(caller, c.Name, client.ReadOptions{})
 	check.OK(t, err)
 	harness.SameRows(t, got, rows, "id")
-	if warnings := server.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "Flush privilege") {
+	warnings := server.Warnings()
+	if len(warnings) != 2 || !strings.Contains(warnings[0], "Flush privilege") {
 		t.Fatalf("the fallback warned %q", warnings)
 	}
+	mentionsAll(t, warnings[1], "may be missing", "ShowPartitions")
 
 	c.CreatePartition("more")
 	c.Insert("more", rows)

@@ -3,7 +3,9 @@ package integration
 import (
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
@@ -92,7 +94,7 @@ func TestAWriteThatStoredNothingLeavesNothing(t *testing.T) {
 	})
 }
 
-func TestAFailedWriteTakesBackOnlyItsEmptyPartition(t *testing.T) {
+func TestAFailedWriteLeavesNoEmptyPartitionAndDropsNoOther(t *testing.T) {
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
 		driver := env.Server(t).Stock()
 		for _, load := range []bool{false, true} {
@@ -111,6 +113,7 @@ func TestAFailedWriteTakesBackOnlyItsEmptyPartition(t *testing.T) {
 			cmd.Partition = "shared"
 			job, err := driver.Begin(cmd, noted(t, goodNotes).Schema())
 			check.OK(t, err)
+			c.CreatePartition("shared")
 			c.Insert("shared", []harness.Row{{"id": int64(7), "note": "c", "vec": []float32{1, 2}}})
 			abort(t, driver, job)
 			counts(t, c.Load(), 3)
@@ -161,6 +164,23 @@ func TestAnAbortDropsNothingThatIsInUseOrAnothers(t *testing.T) {
 			t.Fatal("an earlier job's collection was dropped")
 		}
 	})
+}
+
+// One writer fails on its first rows while another stores its own. That one may fail too, but not in silence.
+func TestAFailedWriteTakesNoRowsThatAnotherWasToldAreStored(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	driver, good, bad := env.Server(t).Stock(), noted(t, goodNotes), noted(t, badNotes)
+	for _, lead := range []time.Duration{0, 50 * time.Millisecond, 200 * time.Millisecond, 500 * time.Millisecond} {
+		c := env.Reserve(t)
+		var failing sync.WaitGroup
+		failing.Go(func() { _, _ = driver.Put(creating(c, 2), bad) })
+		time.Sleep(lead)
+		_, err := driver.Put(creating(c, 2), good)
+		if failing.Wait(); err == nil {
+			counts(t, c.Load(), 2)
+		}
+	}
 }
 
 func TestWhatAFailedWriteLeavesOnTheStandIn(t *testing.T) {

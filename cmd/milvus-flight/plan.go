@@ -47,7 +47,7 @@ func planCommand() *cobra.Command {
 					shown.Files, shown.Bytes = shown.Files+1, shown.Bytes+file.Bytes
 				}
 			}
-			if *asJSON {
+			if warn(c.ErrOrStderr(), plan.Warnings...); *asJSON {
 				return printJSON(c.OutOrStdout(), shown)
 			}
 			return shown.print(c.OutOrStdout())

@@ -71,6 +71,7 @@ func (s *selection) planned(
 		if plan.Report.Fallback {
 			warn(stderr, "reading through Query, which is slower than storage: "+plan.Report.Reason)
 		}
+		warn(stderr, plan.Warnings...)
 		return work(ctx, cluster, plan)
 	})
 }

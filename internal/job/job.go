@@ -9,24 +9,24 @@ import (
 	"milvusflight/internal/fault"
 )
 
-// ID is a job's start, as a Milvus timestamp, a random part that is safe in any name or path, and what the job made.
+// ID is a job's start, as a Milvus timestamp, a random part that is safe in any name or path, and what it found.
 type ID struct {
-	Start  uint64 // 0 if Milvus gives out no timestamps
-	Made   Made
-	random string
+	Start      uint64 // 0 if Milvus gives out no timestamps
+	Collection int64  // the ID of the one that a job with "create" adds to, or 0 while that waits for its first row
+	Made       Made
+	random     string
 }
 
 // Made is what was missing when a job began, and is there because of it.
 type Made struct {
-	Database, Partition bool
-	Design              uint32 // the fingerprint of the collection, or 0 if the job makes none
-	Collection          int64  // its ID, or 0 while it waits for a row to give a dimension
+	Database bool
+	Design   uint32 // the fingerprint of the collection, or 0 if the job makes none
 }
 
 // New returns the ID of a job that begins now.
 func New(start uint64) ID { return ID{Start: start, random: rand.Text()} }
 
-var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?)(p?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
+var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
 
 // Parse reads what String wrote.
 func Parse(text string) (ID, error) {
@@ -34,8 +34,8 @@ func Parse(text string) (ID, error) {
 	if parts == nil {
 		return ID{}, notAJob(text)
 	}
-	id := ID{random: parts[2], Made: Made{Database: parts[3] != "", Partition: parts[4] != ""}}
-	for part, number := range map[int]any{1: &id.Start, 5: &id.Made.Design, 6: &id.Made.Collection} {
+	id := ID{random: parts[2], Made: Made{Database: parts[3] != ""}}
+	for part, number := range map[int]any{1: &id.Start, 4: &id.Made.Design, 5: &id.Collection} {
 		if _, err := fmt.Sscanf(parts[part], "%x", number); err != nil && parts[part] != "" {
 			return ID{}, notAJob(text)
 		}
@@ -49,23 +49,20 @@ func notAJob(text string) error {
 
 func (id ID) String() string {
 	text := fmt.Sprintf("%016x-%s", id.Start, id.random)
-	if id.Made == (Made{}) {
+	if id.Made == (Made{}) && id.Collection == 0 {
 		return text
 	}
 	text += "-"
 	if id.Made.Database {
 		text += "d"
 	}
-	if id.Made.Partition {
-		text += "p"
-	}
-	return fmt.Sprintf("%s-%08x-%x", text, id.Made.Design, id.Made.Collection)
+	return fmt.Sprintf("%s-%08x-%x", text, id.Made.Design, id.Collection)
 }
 
 // NewCollection is where an overwrite gathers the new rows.
 func (id ID) NewCollection() string { return "milvus_flight_new_" + id.random }
 
-// OldCollection is what an overwritten collection is called between the swap and its drop.
+// OldCollection is what a collection is called between the loss of its name and its drop.
 func (id ID) OldCollection() string { return "milvus_flight_old_" + id.random }
 
 // Folders holds the folder of every job, below Milvus's root path.

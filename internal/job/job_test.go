@@ -12,11 +12,8 @@ func TestAnIDKeepsItsFacts(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	for range 200 {
 		id := New(r.Uint64())
-		id.Made = Made{
-			Database: r.IntN(2) == 0, Partition: r.IntN(2) == 0,
-			Design:     []uint32{0, r.Uint32()}[r.IntN(2)],
-			Collection: []int64{0, r.Int64(), math.MinInt64, math.MaxInt64}[r.IntN(4)],
-		}
+		id.Made = Made{Database: r.IntN(2) == 0, Design: []uint32{0, r.Uint32()}[r.IntN(2)]}
+		id.Collection = []int64{0, r.Int64(), math.MinInt64, math.MaxInt64}[r.IntN(4)]
 		if got, err := Parse(id.String()); err != nil || got != id {
 			t.Fatalf("%s was read as %+v: %v", id, got.Made, err)
 		}

@@ -28,6 +28,7 @@ type Plan struct {
 	Snapshot    uint64
 	Pinned      bool  // Milvus reads at Snapshot. If not, later writes may show
 	Rows, Bytes int64 // estimates
+	Warnings    []string
 }
 
 // Plan checks the query against Milvus, and cuts it into ranges of about equal rows.
@@ -47,7 +48,7 @@ func (q Query) Plan(ctx context.Context) (*Plan, error) {
 		return nil, err
 	}
 	q.Snapshot = plan.Snapshot
-	if q.Read.Partitions, err = q.partitionsToName(ctx); err != nil {
+	if q.Read.Partitions, err = q.partitionsToName(ctx, plan); err != nil {
 		return nil, err
 	}
 	plan.Read = q.Read

@@ -20,6 +20,7 @@ type Plan struct {
 	Rows     int64 // exact, or -1
 	Tasks    []Task
 	Segments func() []PlannedSegment // lists the files; empty on the query path
+	Warnings []string
 }
 
 // Plan plans a normalized read command.
@@ -114,6 +115,7 @@ func (r *Reader) planQuery(ctx context.Context, task Task, reason string) (*Plan
 	plan.Report = protocol.Report{
 		Method: protocol.MethodQuery, Reason: reason, EstimatedRows: planned.Rows, EstimatedBytes: planned.Bytes,
 	}
+	plan.Warnings = planned.Warnings
 	task.Read, task.Snapshot = planned.Read, planned.Snapshot
 	for i := range planned.Ranges {
 		task.Keys = &planned.Ranges[i]

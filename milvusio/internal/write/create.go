@@ -129,31 +129,33 @@ func (m Maker) drop(ctx context.Context, t protocol.Target) error {
 	return err
 }
 
-// ensurePartition checks that a partition can be written to, making it first if create is set.
-func (m Maker) ensurePartition(
-	ctx context.Context, coll *schema.Collection, name string, create bool,
-) (made bool, err error) {
+// checkPartition checks that a partition can be written to. A missing one is NotFound.
+func (m Maker) checkPartition(ctx context.Context, coll *schema.Collection, name string) error {
 	if name == "" {
-		return false, nil
+		return nil
 	}
 	if coll.HasPartitionKey() {
-		return false, fault.Invalid.Errorf("collection %q has a partition key, so a write cannot name partition %q",
+		return fault.Invalid.Errorf("collection %q has a partition key, so a write cannot name partition %q",
 			coll.Name, name)
 	}
 	switch all, err := m.catalog.Partitions(ctx, coll); {
 	case fault.Is(err, fault.Denied): // the write itself will tell
-		return false, nil
+		return nil
 	case err != nil || all.Has(name):
-		return false, err
-	case !create:
-		return false, fault.NotFound.Errorf("collection %q has no partition %q", coll.Name, name)
+		return err
 	}
-	if err = m.createPartition(ctx, coll, name); err != nil {
-		if all, _ := m.catalog.Partitions(ctx, coll); all.Has(name) {
-			return false, nil
-		}
+	return fault.NotFound.Errorf("collection %q has no partition %q", coll.Name, name)
+}
+
+func (m Maker) ensurePartition(ctx context.Context, coll *schema.Collection, name string) error {
+	if err := m.checkPartition(ctx, coll, name); !fault.Is(err, fault.NotFound) {
+		return err
 	}
-	return err == nil, err
+	err := m.createPartition(ctx, coll, name)
+	if err != nil && m.checkPartition(ctx, coll, name) == nil { // another writer came first
+		return nil
+	}
+	return err
 }
 
 // createPartitions makes those of the named partitions that are missing.

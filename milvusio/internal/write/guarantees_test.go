@@ -187,7 +187,7 @@ func TestTheOldRowsGoOnlyWhenTheNewAreWholeAndInPlace(t *testing.T) {
 func TestAnOverwriteWithABadRowChangesNothing(t *testing.T) {
 	w := newWorld(t).withDocs(1, 2)
 	_, err := w.stream(w.command(overwrite+oneByOne), w.rows(7), w.badRow())
-	refusedWith(t, err, `column "vec"`, `collection "docs" is as it was`)
+	refusedWith(t, err, `column "vec"`, `of collection "docs" is Float`, `collection "docs" is as it was`)
 	w.is("docs[] [1 2]")
 }
 
@@ -226,8 +226,46 @@ func TestAWriteThatFailsRemovesOnlyWhatItMade(t *testing.T) {
 	_, err := w.stream(w.command(`"partition": "red", `+createByID), w.badRow())
 	refusedWith(t, err, "0 rows were stored")
 	w.is("docs[] []")
-	if fmt.Sprint(w.changes) != "[CreatePartition DropPartition]" {
+	if w.changes != nil {
 		t.Error(w.changes)
+	}
+}
+
+func TestAPartitionComesWithTheFirstRowsOrTheCommit(t *testing.T) {
+	for _, keys := range [][]int64{nil, {1}} {
+		w := newWorld(t).withDocs()
+		job := w.begin(`"partition": "red", ` + createByID)
+		w.is("docs[] []")
+		check.Must(w.commit(job, check.Must(w.stream(job, w.rows(keys...)))))
+		w.is(fmt.Sprint("docs[red] ", keys))
+	}
+}
+
+func TestARowThatComesAfterTheFirstLookKeepsTheCollection(t *testing.T) {
+	w := newWorld(t)
+	job := w.begin(createByID)
+	w.afterFlush = func() {
+		if docs := w.collections["docs"]; docs != nil {
+			docs.keys = []int64{5}
+		}
+	}
+	check.OK(t, w.service.Abort(t.Context(), job))
+	w.is("docs[] [5]")
+}
+
+func TestAJobEndsWithItsCollection(t *testing.T) {
+	for want, replaced := range map[string]bool{"": false, "docs[] [5]": true} {
+		w := newWorld(t)
+		job := w.begin(createByID)
+		first := check.Must(w.stream(job, w.rows(1)))
+		if clear(w.collections); replaced {
+			w.withDocs(5)
+		}
+		_, err := w.stream(job, w.rows(2))
+		refusedWith(t, err, "dropped or replaced")
+		_, err = w.commit(job, first)
+		refusedWith(t, err, "dropped or replaced")
+		w.is(want)
 	}
 }
 

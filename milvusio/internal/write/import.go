@@ -36,7 +36,7 @@ func (s *Service) Import(ctx context.Context, cmd protocol.Import, progress Prog
 	if err != nil {
 		return protocol.Result{}, err
 	}
-	if _, err := s.Maker.ensurePartition(ctx, coll, cmd.Partition, false); err != nil {
+	if err := s.Maker.checkPartition(ctx, coll, cmd.Partition); err != nil {
 		return protocol.Result{}, err
 	}
 	im, err := s.imports.open(ctx, coll, cmd.Partition, cmd.APIKey) // before the server's keys look at any file

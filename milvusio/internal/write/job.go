@@ -13,6 +13,7 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/job"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
 )
 
 // tidyPatience bounds the steps that must run even though the caller has gone.
@@ -30,6 +31,8 @@ type step struct {
 	stored   bool // rows are in the collection, or may be
 	warnings []string
 	refusals []string // the settings of "create" that the collection contradicts, and so may refuse rows
+
+	owesPartition bool // it is to be made before the first request
 }
 
 func (s *Service) newJob(ctx context.Context, cmd protocol.Write) (*step, error) {
@@ -127,8 +130,14 @@ func (st *step) complete(ctx context.Context, all protocol.Result, progress Prog
 		return nil
 	}
 	coll, err := st.config.Catalog.Describe(ctx, st.destination())
+	if lost := st.checkSame(coll, err); lost != nil {
+		return lost
+	}
 	if fault.Is(err, fault.NotFound) {
 		return st.nothingToCommit(ctx, all, err)
+	}
+	if err == nil && (st.stages() || all.Rows == 0) { // no stream has made it
+		err = st.ensurePartition(ctx, coll)
 	}
 	if err == nil && st.stages() {
 		if err := st.importStaged(ctx, coll, all, progress); err != nil {
@@ -151,6 +160,17 @@ func (st *step) complete(ctx context.Context, all protocol.Result, progress Prog
 	return st.unchanged(err)
 }
 
+// checkSame holds a job to the collection that it began with, given what describing it gave.
+// Otherwise a stream would make a dropped one anew, and the job would count rows that have gone.
+func (st *step) checkSame(coll *schema.Collection, err error) error {
+	gone := fault.Is(err, fault.NotFound) || err == nil && coll.ID != st.job.Collection
+	if st.job.Collection == 0 || !gone {
+		return nil
+	}
+	return fault.Precondition.Errorf("collection %q was dropped or replaced during this write, "+
+		"with any rows that the write had stored in it: run the whole write again", st.cmd.Collection)
+}
+
 // nothingToCommit meets a missing destination. That is in order only if it was waiting for a row, and none came.
 func (st *step) nothingToCommit(ctx context.Context, all protocol.Result, missing error) error {
 	_, err := st.config.Catalog.Describe(ctx, st.cmd.Target)
@@ -159,7 +179,7 @@ func (st *step) nothingToCommit(ctx context.Context, all protocol.Result, missin
 	case waitedForARow && all.Rows == 0:
 		st.warn(fmt.Sprintf("collection %q was not created: there was no row to take the vector's dimension from",
 			st.cmd.Collection))
-		if err := st.unmaker.unmake(ctx, st.cmd, st.job.Made); err != nil {
+		if err := st.unmaker.unmake(ctx, st.cmd, st.job); err != nil {
 			st.warn(err.Error())
 		}
 		return nil
@@ -185,7 +205,7 @@ func (st *step) abort(ctx context.Context) (err error) {
 	if err != nil || st.stored {
 		return err
 	}
-	return st.unmaker.unmake(ctx, st.cmd, st.job.Made)
+	return st.unmaker.unmake(ctx, st.cmd, st.job)
 }
 
 // abortAfter returns cause, and mentions what could not be removed, unless nothing can have been staged.

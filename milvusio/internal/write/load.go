@@ -3,7 +3,6 @@ package write
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -158,7 +157,10 @@ func (l loader) finish(ctx context.Context, coll *schema.Collection, partitions 
 	}
 	// This waits until a search sees every row so far, whatever its consistency level.
 	// A caller who may not query loses only that.
-	_, _ = l.count(ctx, coll, "")
+	_, _ = l.milvus.Query(ctx, &pb.QueryRequest{
+		DbName: coll.Database, CollectionName: coll.Name,
+		OutputFields: []string{"count(*)"}, ConsistencyLevel: commonpb.ConsistencyLevel_Strong,
+	})
 	return nil
 }
 
@@ -225,23 +227,4 @@ func everyKey(key *schema.Field) string {
 		return key.Name + ` >= ""`
 	}
 	return key.Name + " >= 0 or " + key.Name + " < 0"
-}
-
-// count returns all the rows so far of a loaded partition, or for "" of the loaded part of a collection.
-func (l loader) count(ctx context.Context, coll *schema.Collection, partition string) (int64, error) {
-	request := &pb.QueryRequest{
-		DbName: coll.Database, CollectionName: coll.Name,
-		OutputFields: []string{"count(*)"}, ConsistencyLevel: commonpb.ConsistencyLevel_Strong,
-	}
-	if partition != "" {
-		// With no expression, Milvus Lite 3 counts every partition.
-		request.PartitionNames, request.Expr = []string{partition}, everyKey(coll.Key())
-	}
-	reply, err := l.milvus.Query(ctx, request)
-	for _, column := range reply.GetFieldsData() {
-		for _, rows := range column.GetScalars().GetLongData().GetData() {
-			return rows, nil
-		}
-	}
-	return 0, cmp.Or(err, errors.New("Milvus gave no count"))
 }

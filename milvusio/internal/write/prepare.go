@@ -28,6 +28,9 @@ type route struct {
 // first is the first record that has rows, or nil.
 func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.Record) (route, error) {
 	coll, err := st.config.Catalog.Describe(ctx, st.cmd.Target)
+	if lost := st.checkSame(coll, err); lost != nil {
+		return route{}, lost
+	}
 	missing := st.creates() && fault.Is(err, fault.NotFound)
 	if err != nil && !missing {
 		return route{}, err
@@ -64,6 +67,9 @@ func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.
 	if err != nil {
 		return route{}, err
 	}
+	if st.begins && st.creates() && !st.cmd.Overwrite {
+		st.job.Collection = coll.ID
+	}
 	// Another writer may have made the collection first, and differently.
 	plan, err := planConversion(st.cmd, coll, columns, milvus)
 	if err != nil {
@@ -99,7 +105,7 @@ func (st *step) create(ctx context.Context, design *schema.Collection) (*schema.
 	coll, made, err := st.Maker.createCollection(ctx, design)
 	switch {
 	case made:
-		st.job.Made.Design, st.job.Made.Collection = blueprint.Fingerprint(coll), coll.ID
+		st.job.Made.Design = blueprint.Fingerprint(coll)
 	case err == nil:
 		st.compareSettings(coll)
 	}
@@ -132,14 +138,12 @@ func (st *step) explain(err error) error {
 // furnish does, before any row is sent, what else could fail: the partition, the right to import, and the indexes.
 func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing bool) error {
 	cmd := st.cmd
-	made, err := st.Maker.ensurePartition(ctx, coll, cmd.Partition, st.creates())
-	if err != nil {
+	if err := st.furnishPartition(ctx, coll, wasMissing); err != nil {
 		return err
 	}
-	st.job.Made.Partition = made && !cmd.Overwrite
 	if st.stages() {
 		// Files are staged with the server's keys, so Milvus must first vouch for the caller.
-		if _, err := st.imports.open(ctx, coll, cmd.Partition, cmd.APIKey); err != nil {
+		if _, err := st.imports.open(ctx, coll, "", cmd.APIKey); err != nil {
 			return err
 		}
 	}
@@ -151,9 +155,34 @@ func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing
 	return nil
 }
 
+// furnishPartition leaves the new partition of an existing collection until there are rows that fit, since an empty
+// one cannot be taken back.
+func (st *step) furnishPartition(ctx context.Context, coll *schema.Collection, wasMissing bool) error {
+	if wasMissing {
+		return st.ensurePartition(ctx, coll)
+	}
+	err := st.Maker.checkPartition(ctx, coll, st.cmd.Partition)
+	if st.owesPartition = st.creates() && fault.Is(err, fault.NotFound); st.owesPartition {
+		return nil
+	}
+	return err
+}
+
+// ensurePartition makes the command's partition if it is missing, and "create" allows that.
+func (st *step) ensurePartition(ctx context.Context, coll *schema.Collection) error {
+	if !st.creates() {
+		return nil
+	}
+	return st.Maker.ensurePartition(ctx, coll, st.cmd.Partition)
+}
+
 func planConversion(
 	cmd protocol.Write, coll *schema.Collection, columns *arrow.Schema, milvus release.Release,
 ) (*convert.Plan, error) {
+	if cmd.Overwrite { // errors name the collection that the user knows
+		coll = new(*coll)
+		coll.Name = cmd.Collection
+	}
 	if err := checkKeys(cmd, coll); err != nil {
 		return nil, err
 	}

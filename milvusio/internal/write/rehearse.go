@@ -3,6 +3,7 @@ package write
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
@@ -70,6 +71,11 @@ func (st *step) rehearse(ctx context.Context, old, fresh *schema.Collection) err
 	}
 	if err != nil || p == nil {
 		return err
+	}
+	asksForLoad := st.cmd.Create != nil && st.cmd.Create.Load
+	if p.partitions != nil && !slices.Contains(p.partitions, defaultPartition) && !asksForLoad {
+		st.warn(fmt.Sprintf("the new rows go to partition %s of collection %q, which is not loaded: "+
+			"searches will not see them until it is", defaultPartition, old.Name))
 	}
 	return st.loader.try(ctx, fresh, *p)
 }

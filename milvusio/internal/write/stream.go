@@ -11,6 +11,7 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
 )
 
 // Writer takes the records of one stream. Its methods are for one goroutine, which ends it with Close or Abort.
@@ -20,10 +21,11 @@ type Writer struct {
 	columns *arrow.Schema
 
 	// These are not set while the collection waits for a first row to give a dimension.
-	plan  *convert.Plan
-	batch *convert.Batch
-	sink  sink
-	limit batchLimit
+	collection *schema.Collection
+	plan       *convert.Plan
+	batch      *convert.Batch
+	sink       sink
+	limit      batchLimit
 
 	taken   int64 // rows of the records before this one
 	ended   bool
@@ -52,7 +54,7 @@ func (w *Writer) open(first arrow.Record) error {
 	if err != nil || to.unsized != "" {
 		return err
 	}
-	w.plan, w.batch = to.plan, to.plan.NewBatch(w.step.config.Allocator)
+	w.collection, w.plan, w.batch = to.collection, to.plan, to.plan.NewBatch(w.step.config.Allocator)
 	w.sink, w.limit = w.step.openSink(w.ctx, to)
 	return nil
 }
@@ -102,6 +104,12 @@ func (w *Writer) take(rec arrow.Record) (err error) {
 
 func (w *Writer) send() error {
 	defer w.batch.Reset()
+	if st := w.step; st.owesPartition && !st.stages() {
+		st.owesPartition = false
+		if err := st.ensurePartition(w.ctx, w.collection); err != nil {
+			return err
+		}
+	}
 	return w.sink.Send(w.batch)
 }
 

@@ -2,6 +2,7 @@ package write
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -24,33 +25,28 @@ type unmakerCalls interface {
 	GetCollectionStatistics(
 		context.Context, *pb.GetCollectionStatisticsRequest, ...option,
 	) (*pb.GetCollectionStatisticsResponse, error)
-	GetPartitionStatistics(
-		context.Context, *pb.GetPartitionStatisticsRequest, ...option,
-	) (*pb.GetPartitionStatisticsResponse, error)
-	GetPersistentSegmentInfo(
-		context.Context, *pb.GetPersistentSegmentInfoRequest, ...option,
-	) (*pb.GetPersistentSegmentInfoResponse, error)
 	ListImportTasks(context.Context, *pb.ListImportTasksRequest, ...option) (*pb.ListImportTasksResponse, error)
-	ReleasePartitions(context.Context, *pb.ReleasePartitionsRequest, ...option) (*commonpb.Status, error)
-	DropPartition(context.Context, *pb.DropPartitionRequest, ...option) (*commonpb.Status, error)
 }
 
 // unmaker removes what a failed write made, where Milvus shows that no writer has put a row in it.
+//
+// Milvus has no "drop if empty", and another writer's first row can come at any moment. So a collection loses its name,
+// which stops all writers, before the look that counts. A partition cannot be shut so, and is never dropped.
 type unmaker struct {
 	milvus  unmakerCalls
 	catalog Catalog
 	maker   Maker
-	loader  loader
+	namer   namer
 }
 
 // unmake fails if something that may be empty is left.
-func (u unmaker) unmake(ctx context.Context, cmd protocol.Write, made job.Made) error {
-	if made.Design != 0 || made.Partition {
-		if err := u.unmakeInDatabase(ctx, cmd, made); err != nil {
-			return err
+func (u unmaker) unmake(ctx context.Context, cmd protocol.Write, id job.ID) error {
+	if id.Made.Design != 0 {
+		if err := u.unmakeCollection(ctx, cmd, id); err != nil {
+			return leftOver("collection", cmd.Collection, err)
 		}
 	}
-	if !made.Database {
+	if !id.Made.Database {
 		return nil
 	}
 	// Milvus drops no database that has a collection, which is then another writer's or has rows.
@@ -62,35 +58,48 @@ func (u unmaker) unmake(ctx context.Context, cmd protocol.Write, made job.Made) 
 	return nil
 }
 
-func (u unmaker) unmakeInDatabase(ctx context.Context, cmd protocol.Write, made job.Made) error {
+func (u unmaker) unmakeCollection(ctx context.Context, cmd protocol.Write, id job.ID) error {
 	coll, err := u.catalog.LookUp(ctx, cmd.Target)
-	if coll == nil || made.Design != 0 && !isMade(coll, cmd.Target, made) {
+	if coll == nil || !isMade(coll, cmd.Target, id) {
 		return err
 	}
+	// This first look spares the writers of a collection in use the loss of its name.
+	if unused, err := u.isUnused(ctx, cmd.Target, cmd.Mode); !unused {
+		return err
+	}
+	if err := u.checkNoGrants(ctx, cmd.Target); err != nil {
+		return err
+	}
+	aside := protocol.Target{Database: cmd.Database, Collection: id.OldCollection()}
+	if err := u.namer.rename(ctx, cmd.Database, cmd.Collection, aside.Collection); err != nil {
+		return err
+	}
+	unused, err := u.isUnused(ctx, aside, cmd.Mode)
+	if unused {
+		if err = u.maker.drop(ctx, aside); err == nil {
+			return nil
+		}
+	}
+	if stuck := u.namer.rename(ctx, cmd.Database, aside.Collection, cmd.Collection); stuck != nil {
+		return errors.Join(err, fmt.Errorf("it is now called %q, and may hold another writer's rows: %w",
+			aside.Collection, stuck))
+	}
+	return err
+}
+
+func (u unmaker) isUnused(ctx context.Context, t protocol.Target, mode string) (bool, error) {
 	// Only a write that imports itself must know: not every service lists imports.
-	if running, err := u.isImporting(ctx, coll); running {
-		return nil
-	} else if err != nil && cmd.Mode == protocol.ModeImport {
-		return fmt.Errorf("what this write created is left, since an import may be running: %w", err)
+	if running, err := u.isImporting(ctx, t); running {
+		return false, nil
+	} else if err != nil && mode == protocol.ModeImport {
+		return false, fmt.Errorf("an import may be running: %w", err)
 	}
-	if made.Design != 0 {
-		empty, err := u.isEmpty(ctx, coll, "")
-		if empty {
-			err = u.dropUngranted(ctx, cmd.Target)
-		}
-		if empty || err != nil {
-			return leftOver("collection", coll.Name, err)
-		}
-	}
-	if !made.Partition {
-		return nil
-	}
-	return leftOver("partition", cmd.Partition, u.dropEmptyPartition(ctx, coll, cmd.Partition))
+	return u.isEmpty(ctx, t)
 }
 
 // isImporting reports whether rows are on their way into a collection, though it may have no segment for them yet.
-func (u unmaker) isImporting(ctx context.Context, coll *schema.Collection) (bool, error) {
-	request := &pb.ListImportTasksRequest{DbName: coll.Database, CollectionName: coll.Name}
+func (u unmaker) isImporting(ctx context.Context, t protocol.Target) (bool, error) {
+	request := &pb.ListImportTasksRequest{DbName: t.Database, CollectionName: t.Collection}
 	reply, err := u.milvus.ListImportTasks(ctx, request, milvusrpc.Patiently)
 	ended := []commonpb.ImportState{
 		commonpb.ImportState_ImportCompleted,
@@ -101,119 +110,40 @@ func (u unmaker) isImporting(ctx context.Context, coll *schema.Collection) (bool
 }
 
 // isMade tells a job's collection from one that has taken its name.
-func isMade(coll *schema.Collection, t protocol.Target, made job.Made) bool {
-	sameID := made.Collection == 0 || made.Collection == coll.ID
-	return sameID && coll.Name == t.Collection && made.Design == blueprint.Fingerprint(coll)
+func isMade(coll *schema.Collection, t protocol.Target, id job.ID) bool {
+	sameID := id.Collection == 0 || id.Collection == coll.ID
+	return sameID && coll.Name == t.Collection && id.Made.Design == blueprint.Fingerprint(coll)
 }
 
 func leftOver(kind, name string, err error) error {
-	if err == nil {
-		return nil
-	}
 	return fmt.Errorf("%s %q, which this write created, is left: %w", kind, name, err)
 }
 
-// dropUngranted spares the grants that were given on a collection's name before there was one.
-func (u unmaker) dropUngranted(ctx context.Context, t protocol.Target) error {
+// checkNoGrants spares the grants that were given on a collection's name before there was one.
+func (u unmaker) checkNoGrants(ctx context.Context, t protocol.Target) error {
 	milvus, err := u.milvus.Release(ctx)
-	if err != nil {
+	if err != nil || !milvus.Has(release.GrantsFollowRename) {
 		return err
 	}
-	if milvus.Has(release.GrantsFollowRename) {
-		switch grants, err := (granter{u.milvus}).list(ctx, t); {
-		case err != nil:
-			return fmt.Errorf("a drop would take any grants on its name along, and they cannot be listed: %w", err)
-		case len(grants) > 0:
-			return fault.Precondition.Errorf("a drop would take the grants on its name along: %.1000s",
-				fmt.Sprint(grants))
-		}
+	switch grants, err := (granter{u.milvus}).list(ctx, t); {
+	case err != nil:
+		return fmt.Errorf("a drop would take any grants on its name along, and they cannot be listed: %w", err)
+	case len(grants) > 0:
+		return fault.Precondition.Errorf("a drop would take the grants on its name along: %.1000s", fmt.Sprint(grants))
 	}
-	return u.maker.drop(ctx, t)
+	return nil
 }
 
-func (u unmaker) dropEmptyPartition(ctx context.Context, coll *schema.Collection, name string) error {
-	if all, err := u.catalog.Partitions(ctx, coll); !all.Has(name) {
-		return err
-	}
-	if empty, err := u.isEmpty(ctx, coll, name); !empty {
-		return err
-	}
-	drop := &pb.DropPartitionRequest{DbName: coll.Database, CollectionName: coll.Name, PartitionName: name}
-	_, err := u.milvus.DropPartition(ctx, drop, milvusrpc.Patiently)
-	if !milvusrpc.Says(err, "release it first") { // a new partition of a loaded collection is loaded
-		return err
-	}
-	unload := &pb.ReleasePartitionsRequest{
-		DbName: coll.Database, CollectionName: coll.Name, PartitionNames: []string{name},
-	}
-	if _, err := u.milvus.ReleasePartitions(ctx, unload, milvusrpc.Patiently); err != nil {
-		return err
-	}
-	if _, err = u.milvus.DropPartition(ctx, drop, milvusrpc.Patiently); err != nil {
-		_ = u.loader.addPartition(ctx, coll, name) // or no search would see its later rows
-	}
-	return err
-}
-
-// isEmpty asks about a partition, or for "" the whole collection. Statistics leave out the newest rows, but Milvus
-// has a segment for every row that it has acknowledged, and a flush names them at once.
-func (u unmaker) isEmpty(ctx context.Context, coll *schema.Collection, partition string) (bool, error) {
-	// A count spares a collection in use its flush. One of the whole would miss the partitions that are not loaded.
-	if partition != "" {
-		if state, _ := u.loader.state(ctx, coll, partition); state == loaded {
-			rows, err := u.loader.count(ctx, coll, partition)
-			return err == nil && rows == 0, err
-		}
-	}
-	if rows, err := u.storedRows(ctx, coll, partition); rows != "0" {
+// isEmpty speaks of the moment at which it was asked. Statistics leave out the newest rows, but Milvus has a segment
+// for every row that it has acknowledged, and a flush names them.
+func (u unmaker) isEmpty(ctx context.Context, t protocol.Target) (bool, error) {
+	counting := &pb.GetCollectionStatisticsRequest{DbName: t.Database, CollectionName: t.Collection}
+	counted, err := u.milvus.GetCollectionStatistics(ctx, counting, milvusrpc.Patiently)
+	if mapOf(counted.GetStats())["row_count"] != "0" {
 		return false, err
 	}
-	request := &pb.FlushRequest{DbName: coll.Database, CollectionNames: []string{coll.Name}}
-	reply, err := u.milvus.Flush(ctx, request, milvusrpc.Patiently)
-	if err != nil {
-		return false, err
-	}
-	segments := slices.Concat(
-		reply.GetCollSegIDs()[coll.Name].GetData(), reply.GetFlushCollSegIDs()[coll.Name].GetData())
-	if len(segments) == 0 || partition == "" {
-		return len(segments) == 0, nil
-	}
-	return u.areElsewhere(ctx, coll, segments, partition)
-}
-
-func (u unmaker) storedRows(ctx context.Context, coll *schema.Collection, partition string) (string, error) {
-	const key = "row_count"
-	if partition == "" {
-		request := &pb.GetCollectionStatisticsRequest{DbName: coll.Database, CollectionName: coll.Name}
-		reply, err := u.milvus.GetCollectionStatistics(ctx, request, milvusrpc.Patiently)
-		return mapOf(reply.GetStats())[key], err
-	}
-	request := &pb.GetPartitionStatisticsRequest{
-		DbName: coll.Database, CollectionName: coll.Name, PartitionName: partition,
-	}
-	reply, err := u.milvus.GetPartitionStatistics(ctx, request, milvusrpc.Patiently)
-	return mapOf(reply.GetStats())[key], err
-}
-
-// areElsewhere reports whether Milvus lists each of the segments, and none at all in the partition.
-func (u unmaker) areElsewhere(
-	ctx context.Context, coll *schema.Collection, segments []int64, partition string,
-) (bool, error) {
-	partitions, err := u.catalog.Partitions(ctx, coll)
-	if err != nil {
-		return false, err
-	}
-	request := &pb.GetPersistentSegmentInfoRequest{DbName: coll.Database, CollectionName: coll.Name}
-	reply, err := u.milvus.GetPersistentSegmentInfo(ctx, request, milvusrpc.Patiently)
-	if err != nil {
-		return false, err
-	}
-	listed := map[int64]bool{}
-	for _, segment := range reply.GetInfos() {
-		if segment.GetPartitionID() == partitions[partition] {
-			return false, nil
-		}
-		listed[segment.GetSegmentID()] = true
-	}
-	return !slices.ContainsFunc(segments, func(id int64) bool { return !listed[id] }), nil
+	flush := &pb.FlushRequest{DbName: t.Database, CollectionNames: []string{t.Collection}}
+	flushed, err := u.milvus.Flush(ctx, flush, milvusrpc.Patiently)
+	sealed, earlier := flushed.GetCollSegIDs()[t.Collection], flushed.GetFlushCollSegIDs()[t.Collection]
+	return err == nil && len(sealed.GetData())+len(earlier.GetData()) == 0, err
 }

@@ -44,6 +44,7 @@ type world struct {
 	changes     []string // the calls that changed something, or were refused
 	refusedAt   int      // the change to refuse, from 1
 	watch       func()   // is called after each change
+	afterFlush  func()   // is called between a flush's look and its answer
 	losesReply  bool     // of the next insert
 	arrivesLate bool     // that insert is stored only after the next request
 	onItsWay    []int64
@@ -57,7 +58,7 @@ type held struct {
 }
 
 func newWorld(t *testing.T) *world {
-	w := &world{t: t, collections: map[string]*held{}, watch: func() {}}
+	w := &world{t: t, collections: map[string]*held{}, watch: func() {}, afterFlush: func() {}}
 	w.service = New(Config{Milvus: w, Catalog: w, Reader: w, Allocator: check.Allocator(t)})
 	return w
 }
@@ -183,11 +184,6 @@ func (w *world) CreatePartition(
 	return w.change("CreatePartition", func() { partitions[r.GetPartitionName()] = w.lastID })
 }
 
-func (w *world) DropPartition(_ context.Context, r *pb.DropPartitionRequest, _ ...option) (*commonpb.Status, error) {
-	partitions := w.collections[r.GetCollectionName()].partitions
-	return w.change("DropPartition", func() { delete(partitions, r.GetPartitionName()) })
-}
-
 // Statistics leave out rows that are not flushed, which here is all of them.
 var noRows = []*commonpb.KeyValuePair{{Key: "row_count", Value: "0"}}
 
@@ -197,14 +193,9 @@ func (w *world) GetCollectionStatistics(
 	return &pb.GetCollectionStatisticsResponse{Stats: noRows}, nil
 }
 
-func (w *world) GetPartitionStatistics(
-	context.Context, *pb.GetPartitionStatisticsRequest, ...option,
-) (*pb.GetPartitionStatisticsResponse, error) {
-	return &pb.GetPartitionStatisticsResponse{Stats: noRows}, nil
-}
-
 // Flush names a segment for each row.
 func (w *world) Flush(_ context.Context, r *pb.FlushRequest, _ ...option) (*pb.FlushResponse, error) {
+	defer w.afterFlush()
 	name := r.GetCollectionNames()[0]
 	return &pb.FlushResponse{CollSegIDs: map[string]*schemapb.LongArray{name: {Data: w.collections[name].keys}}}, nil
 }

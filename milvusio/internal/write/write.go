@@ -2,7 +2,7 @@
 //
 // It guarantees that columns are checked before anything is made, that a row which is sent again is stored once or the
 // write fails, and that an overwrite drops the old collection only when the new one is whole and has taken its place.
-// A write that fails removes what it made, unless that has rows.
+// A write that fails removes the collection and database that it made, unless they have any writer's rows.
 //
 // A write is a job: Begin, any number of streams, and Commit or Abort. A stream outside a job is all of that by itself.
 // Calls run one way: a Writer or Service calls a step of the job, which calls the parts of Service.
@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc"
 
 	"milvusflight/internal/fault"
+	"milvusflight/internal/job"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
@@ -88,7 +89,7 @@ func New(c Config) *Service {
 		loader:  loader{c.Milvus},
 		namer:   namer{c.Milvus, c.Catalog},
 		granter: granter{c.Milvus},
-		unmaker: unmaker{c.Milvus, c.Catalog, Maker{c.Milvus, c.Catalog}, loader{c.Milvus}},
+		unmaker: unmaker{c.Milvus, c.Catalog, Maker{c.Milvus, c.Catalog}, namer{c.Milvus, c.Catalog}},
 		imports: imports{c.Milvus, c.Storage, c.Zilliz, loader{c.Milvus}},
 		config:  c,
 	}
@@ -100,11 +101,14 @@ func (s *Service) Create(ctx context.Context, cmd protocol.Write, columns *arrow
 		cmd.Create = &protocol.Create{}
 	}
 	cmd.Mode, cmd.Overwrite = protocol.ModeInsert, false
-	st := &step{Service: s, cmd: cmd, begins: true}
+	st := &step{Service: s, cmd: cmd, job: job.New(0), begins: true}
 	to, err := st.prepare(ctx, columns, nil)
 	if err == nil && to.unsized != "" {
 		err = fault.Invalid.Errorf(`the dimension of column %q is not known: give it in "vectors" of "create"`,
 			to.unsized)
+	}
+	if err == nil {
+		err = st.ensurePartition(ctx, to.collection)
 	}
 	if err == nil {
 		err = st.makeSearchable(ctx, to.collection)
