@@ -118,5 +118,6 @@ class Slot:
         return self.milvus.count(self.name, self.where)
 
     def assert_holds(self, keys):
-        assert self.count() == len(keys)
+        count = self.count()
+        assert count == len(keys), f"Milvus counts {count} rows, and {len(keys)} were written"
         assert self.milvus.rows(self.name, self.where) == points(keys)

@@ -139,3 +139,23 @@ func TestARefusedOrFailedImportRemovesItsFiles(t *testing.T) {
 	}
 	s.holds(rows)
 }
+
+// querycoordv2/observers/target_observer.go, check: a round that began before a refresh can end it.
+func TestARefreshThatEndsTooSoonIsRepeated(t *testing.T) {
+	for _, needed := range []int{1, 2} {
+		s := newSession(t, standin.Config{Release: "2.3.5"})
+		s.write(createAndLoad, s.rows(0, 5))
+		loads := len(s.milvus.Calls("LoadCollection"))
+		refreshes := func() int { return len(s.milvus.Calls("LoadCollection")) - loads }
+		var served any
+		s.milvus.Hook("Query", func(_ standin.Call, query func() (any, error)) (any, error) {
+			if served == nil || refreshes() >= needed {
+				served = check.Must(query())
+			}
+			return served, nil
+		})
+		if s.write(importing, s.rows(5, 10)); refreshes() != needed {
+			t.Fatalf("%d refreshes were made, where the rows show after %d", refreshes(), needed)
+		}
+	}
+}

@@ -153,6 +153,7 @@ func (im *importer) run(ctx context.Context, found bulk.Found, progress Progress
 			return protocol.Result{}, err
 		}
 	}
+	serve := im.loader.beforeImport(ctx, im.collection)
 	outcome, err := bulk.Run(ctx, api, files, progress)
 	if im.inDoubt = outcome.InDoubt; err != nil {
 		return protocol.Result{}, err
@@ -163,7 +164,7 @@ func (im *importer) run(ctx context.Context, found bulk.Found, progress Progress
 			"Milvus imported %d rows into collection %q from files that hold %d", outcome.Rows, name, found.Rows)
 	}
 	result := protocol.Result{Rows: outcome.Rows, Files: outcome.Files}
-	if err := im.loader.refresh(ctx, im.collection); err != nil {
+	if err := serve(outcome.Rows); err != nil {
 		warning := fmt.Sprintf("searches may not see the imported rows until collection %q is loaded again: %v",
 			name, err)
 		result.Warnings = []string{warning}

@@ -157,10 +157,7 @@ func (l loader) finish(ctx context.Context, coll *schema.Collection, partitions 
 	}
 	// This waits until a search sees every row so far, whatever its consistency level.
 	// A caller who may not query loses only that.
-	_, _ = l.milvus.Query(ctx, &pb.QueryRequest{
-		DbName: coll.Database, CollectionName: coll.Name,
-		OutputFields: []string{"count(*)"}, ConsistencyLevel: commonpb.ConsistencyLevel_Strong,
-	})
+	l.servedRows(ctx, coll)
 	return nil
 }
 
@@ -187,26 +184,6 @@ func (l loader) start(ctx context.Context, coll *schema.Collection, p placement)
 	return err
 }
 
-// refresh makes a loaded collection serve the segments that an import added.
-func (l loader) refresh(ctx context.Context, coll *schema.Collection) error {
-	if state, err := l.state(ctx, coll); err != nil || state != loaded {
-		return err
-	}
-	refresh := &pb.LoadCollectionRequest{DbName: coll.Database, CollectionName: coll.Name, Refresh: true}
-	// Milvus checks a refresh as any load, so it must leave out the vectors with no index.
-	if fields, err := l.fieldsOf(ctx, coll); err == nil {
-		refresh.LoadFields, refresh.SkipLoadDynamicField = fields.names, fields.skipDynamic
-	}
-	if _, err := l.milvus.LoadCollection(ctx, refresh, milvusrpc.Patiently); err != nil {
-		return err
-	}
-	progress := &pb.GetLoadingProgressRequest{DbName: coll.Database, CollectionName: coll.Name}
-	return await(ctx, func() (bool, error) {
-		reply, err := l.milvus.GetLoadingProgress(ctx, progress, milvusrpc.Patiently)
-		return reply.GetRefreshProgress() == 100, err
-	})
-}
-
 func await(ctx context.Context, isLoaded func() (bool, error)) error {
 	start, pause := time.Now(), backoff.Between(20*time.Millisecond, 250*time.Millisecond)
 	for {
@@ -220,11 +197,4 @@ func await(ctx context.Context, isLoaded func() (bool, error)) error {
 			return err
 		}
 	}
-}
-
-func everyKey(key *schema.Field) string {
-	if key.Type == schema.VarChar {
-		return key.Name + ` >= ""`
-	}
-	return key.Name + " >= 0 or " + key.Name + " < 0"
 }
