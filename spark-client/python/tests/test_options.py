@@ -5,6 +5,7 @@ import pytest
 
 import milvus_flight
 from milvus_flight import MilvusFlightWarning, _commands
+from milvus_flight._commands import choose_database
 from milvus_flight._options import DEFAULTS, KEYS, SERVER_KEYS, Options
 
 ROOT = Path(__file__).parents[3]
@@ -133,13 +134,13 @@ def test_the_path_of_the_uri_is_the_database(given, database):
 def test_a_named_database_wins_with_a_warning():
     staging = {"milvus.uri": "http://milvus/staging"}
     with pytest.warns(MilvusFlightWarning, match='"shop", though the path of option milvus.uri names "staging"'):
-        assert Options(staging | {"milvus.database.name": "shop"}).database() == "shop"
+        assert choose_database(Options(staging | {"milvus.database.name": "shop"})) == "shop"
     with pytest.warns(MilvusFlightWarning, match='"default", though'):
-        assert Options(staging).database("default") == "default"
+        assert choose_database(Options(staging), "default") == "default"
 
 
 def test_no_part_of_the_uri_is_passed_over():
     with pytest.raises(ValueError, match="must be the name of a database"):
-        Options({"milvus.uri": "http://milvus/v2/vectordb"}).database()
+        choose_database(Options({"milvus.uri": "http://milvus/v2/vectordb"}))
     with pytest.warns(MilvusFlightWarning, match="has no effect"):
-        assert Options({"milvus.uri": "http://milvus?db_name=a/b"}).database() is None
+        assert choose_database(Options({"milvus.uri": "http://milvus?db_name=a/b"})) is None

@@ -171,7 +171,7 @@ class Client:
 
     def list_collections(self, *, database: str | None = None) -> list[str]:
         """Returns the names of a database's collections."""
-        listed = self._connection.action("list_collections", {"database": self._connection.options.database(database)})
+        listed = self._connection.action("list_collections", {"database": self._database(database)})
         return list(listed["collections"] or ())
 
     def flush(self, collection: str, *, database: str | None = None) -> None:
@@ -182,8 +182,11 @@ class Client:
         """Drops a collection with all its rows."""
         self._connection.action("drop_collection", self._target(collection, database))
 
+    def _database(self, named: str | None) -> str | None:
+        return _commands.choose_database(self._connection.options, named)
+
     def _target(self, collection: str, database: str | None) -> dict[str, Any]:
-        return {"collection": collection, "database": self._connection.options.database(database)}
+        return {"collection": collection, "database": self._database(database)}
 
     def _reading(self, database: str | None, **arguments: Any) -> dict[str, Any]:
         return _commands.read(self._connection.options, database) | _commands.given(arguments)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
+from milvus_flight._errors import warn
 from milvus_flight._options import Options
 
 Command = Mapping[str, Any]
@@ -15,8 +17,23 @@ def given(command: Command) -> dict[str, Any]:
     return {key: value for key, value in command.items() if value is not None}
 
 
+def choose_database(options: Options, named: str | None = None) -> str | None:
+    """The one that is named, or else the path of Milvus's URI, as in pymilvus. None leaves it to the server."""
+    named = named or options.text("milvus.database.name")
+    key = "milvus.uri" if options.text("milvus.uri") else "milvus.host"
+    address, *unused = re.split("[?#]", options.text(key) or "", maxsplit=1)
+    if any(unused):
+        warn(f"what follows ? or # in option {key} has no effect: its path names the database")
+    in_path = address.split("://", 1)[-1].partition("/")[2].strip("/")
+    if not named and "/" in in_path:
+        raise ValueError(f"the path of option {key} must be the name of a database, or be left out")
+    if named and in_path and named != in_path:
+        warn(f'using database "{named}", though the path of option {key} names "{in_path}"')
+    return named or in_path or None
+
+
 def target(options: Options, database: str | None = None) -> dict[str, Any]:
-    return {"collection": options.text("milvus.collection.name"), "database": options.database(database)}
+    return {"collection": options.text("milvus.collection.name"), "database": choose_database(options, database)}
 
 
 def read(options: Options, database: str | None = None) -> dict[str, Any]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import json
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -120,20 +119,6 @@ class Options:
         if not isinstance(value, dict):
             raise ValueError(f"option {key} must be a JSON object, not {self.text(key)!r}")
         return value
-
-    def database(self, named: str | None = None) -> str | None:
-        """The one that is named, or else the path of Milvus's URI, as in pymilvus. None leaves it to the server."""
-        named = named or self.text("milvus.database.name")
-        key = "milvus.uri" if self.text("milvus.uri") else "milvus.host"
-        address, *unused = re.split("[?#]", self.text(key) or "", maxsplit=1)
-        if any(unused):
-            warn(f"what follows ? or # in option {key} has no effect: its path names the database")
-        in_path = address.split("://", 1)[-1].partition("/")[2].strip("/")
-        if not named and "/" in in_path:
-            raise ValueError(f"the path of option {key} must be the name of a database, or be left out")
-        if named and in_path and named != in_path:
-            warn(f'using database "{named}", though the path of option {key} names "{in_path}"')
-        return named or in_path or None
 
     def for_server(self) -> dict[str, str]:
         """Blank values stay, since a root path can be empty."""
