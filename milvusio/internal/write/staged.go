@@ -2,7 +2,6 @@ package write
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"path"
 	"slices"
@@ -21,9 +20,6 @@ import (
 // any server leaves them alone.
 const importingMark = "_importing"
 
-// errImporting ends an abort, which can take back neither the files nor the collection.
-var errImporting = errors.New("an import of this job may still be running")
-
 func (st *step) mark() store.Object {
 	return store.Object{Key: st.stagingFolder() + "/" + importingMark}
 }
@@ -32,9 +28,11 @@ func (st *step) isMarked(staged []store.Object) bool {
 	return slices.ContainsFunc(staged, func(o store.Object) bool { return o.Key == st.mark().Key })
 }
 
+// stillImporting ends an abort, which can take back neither the files nor the collection.
 func (st *step) stillImporting() error {
-	return fault.Precondition.Errorf("%w, so its files stay in %s: when Milvus has ended it, see whether the rows "+
-		"went in, and remove that folder", errImporting, st.config.Storage.Store.URL(st.stagingFolder()))
+	return fault.Precondition.Errorf("an import of this job may still be running, so its files stay in %s: "+
+		"when Milvus has ended it, see whether the rows went in, and remove that folder",
+		st.config.Storage.Store.URL(st.stagingFolder()))
 }
 
 func (st *step) stagingFolder() string { return path.Join(st.config.Storage.Root, st.job.Folder()) }
