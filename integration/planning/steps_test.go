@@ -20,7 +20,7 @@ import (
 // The steps of a script. A segment is segment=ID [partition=red|blue|dropped|all], and red by default.
 // The fields are 100 (id), 101 (text) and 102 (vec).
 var steps = map[string]func(*world, arguments){
-	"insert":      (*world).insert,     // SEGMENT keys=0..9 [ts=now-1000s] [as=NAME] [first-row-id=N]
+	"insert":      (*world).insert,     // SEGMENT keys=0..9 [ts=now-1000s] [as=NAME] [first-row-id=N] [after-flush]
 	"orphan":      (*world).orphan,     // as insert, but not recorded; [without=FIELD] for one that was cut short
 	"delete":      (*world).delete,     // SEGMENT keys=0..9 [ts=now]; the segment is L0 unless it has rows
 	"record":      (*world).record,     // SEGMENT [level=L2] [storage=3] [deltalog=LOG], whatever its files are
@@ -74,7 +74,11 @@ func (w *world) batch(a arguments) fixture.Batch {
 	return b
 }
 
-func (w *world) insert(a arguments) { w.Insert(w.batch(a)) }
+func (w *world) insert(a arguments) {
+	if w.Insert(w.batch(a)); a.flag("after-flush") {
+		w.atEachFlush(w.Segment(segmentOf(a)), commonpb.SegmentState_Dropped, commonpb.SegmentState_Flushed)
+	}
+}
 
 func (w *world) orphan(a arguments) {
 	b := w.batch(a)
@@ -105,15 +109,18 @@ func (w *world) record(a arguments) {
 
 func (w *world) drop(a arguments) {
 	s := w.Segment(segmentOf(a))
-	drop := func() { s.State = commonpb.SegmentState_Dropped }
-	if !a.flag("after-flush") {
-		drop()
-		return
+	if a.flag("after-flush") {
+		w.atEachFlush(s, commonpb.SegmentState_Flushed, commonpb.SegmentState_Dropped)
+	} else {
+		s.State = commonpb.SegmentState_Dropped
 	}
-	// Every flush names it, so that a read which plans again meets the same race.
+}
+
+// atEachFlush changes a segment's state just after every flush, so that a read which plans again meets the same race.
+func (w *world) atEachFlush(s *standin.Segment, during, after commonpb.SegmentState) {
 	w.standIn.Hook("Flush", func(_ standin.Call, flush func() (any, error)) (any, error) {
-		w.standIn.Edit(func() { s.State = commonpb.SegmentState_Flushed })
-		defer w.standIn.Edit(drop)
+		w.standIn.Edit(func() { s.State = during })
+		defer w.standIn.Edit(func() { s.State = after })
 		return flush()
 	})
 }

@@ -100,9 +100,9 @@ var (
 	// ListsMidCompaction: the list is made in two steps. A segment that is compacted between them is left out, and so
 	// is its successor.
 	ListsMidCompaction = row(Behaviour{
-		in:      "from 2.5",
-		source:  "2.6 internal/datacoord/services.go GetCurrentSegmentsView",
-		unknown: assumeYes("asking until two lists agree costs one call"),
+		in:      "from 2.3",
+		source:  "2.6 internal/datacoord/services.go GetSegmentsByStates",
+		unknown: notAsked("every plan asks until two lists agree"),
 	})
 	// RecordedLogs: REST gives the log IDs that are recorded for a segment, which tell its files from orphans.
 	RecordedLogs = row(Behaviour{

@@ -88,7 +88,7 @@ func (a *attempt) listSegments(ctx context.Context) error {
 		case slices.ContainsFunc(a.listed, ofAnother):
 			return fault.Aborted.Errorf("collection %q was replaced while this read was being planned", coll.Name)
 		case len(a.listed) > 0:
-			if !a.Release.Has(release.ListsMidCompaction) || slices.Equal(before, idsOf(a.listed)) {
+			if slices.Equal(before, idsOf(a.listed)) {
 				return nil
 			}
 		case emptyLists+1 == emptyListAsks:

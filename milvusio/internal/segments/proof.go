@@ -60,7 +60,7 @@ func (a *attempt) isUnfinished(job *pb.GetImportStateResponse) bool {
 // in a new segment of the same partition. If it left none, the next flush will not name the segment.
 func (a *attempt) checkSuccessors(partitions map[int64]bool) error {
 	// While a clustering compaction runs, a flush also names its results, which the list rightly hides.
-	if !a.Release.Has(release.ListsMidCompaction) || a.isClustered() {
+	if a.isClustered() {
 		return nil
 	}
 	atFlush, hasNew := map[int64]bool{}, map[int64]bool{}
@@ -126,90 +126,6 @@ func (a *attempt) countedRows(ctx context.Context) (rows int64, err error) {
 		}
 	}
 	return rows, err
-}
-
-// checkSnapshot refuses a segment list that does not show the collection as it was at the flush.
-// Other writers can spoil it in two ways, both of which would lose the rows that they upserted.
-func (a *attempt) checkSnapshot(ctx context.Context) error {
-	if a.flushed.Timestamp == 0 {
-		return nil
-	}
-	unread := a.unreadSegments()
-	for _, id := range unread.later {
-		flushed, err := a.Catalog.AreFlushed(ctx, a.Collection, id)
-		if err == nil && !flushed {
-			err = a.checkNoEarlyRows(ctx, id)
-		} else {
-			unread.others = append(unread.others, id)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if len(unread.gone) == 0 {
-		return nil
-	}
-	// Any of the others may be a successor that was compacted in its turn: the ID of a compaction's result can be lower
-	// than those of its inputs. One that was compacted before the flush has only earlier deletes.
-	for _, id := range slices.Concat(unread.gone, unread.others) {
-		if err := a.checkNoLateDeletes(ctx, id); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// unread is the segments that have rows on storage, and that Milvus does not list as whole.
-type unread struct {
-	gone   []int64 // were there at the flush
-	later  []int64 // have a higher ID than any of those, as a segment that is still growing must
-	others []int64
-}
-
-func (a *attempt) unreadSegments() (u unread) {
-	whole, atFlush, newest := map[int64]bool{}, map[int64]bool{}, int64(0)
-	for _, info := range a.listed {
-		whole[info.GetSegmentID()] = isWhole(info)
-	}
-	for _, id := range a.flushed.Segments {
-		atFlush[id], newest = true, max(newest, id)
-	}
-	for _, found := range a.listing.Segments() {
-		switch {
-		case whole[found.ID] || !found.Rows:
-		case atFlush[found.ID]:
-			u.gone = append(u.gone, found.ID)
-		case found.ID > newest:
-			u.later = append(u.later, found.ID)
-		default:
-			u.others = append(u.others, found.ID)
-		}
-	}
-	return u
-}
-
-// checkNoEarlyRows: a write that was in flight at the flush can land in a new segment, which is not listed.
-func (a *attempt) checkNoEarlyRows(ctx context.Context, segment int64) error {
-	oldest, err := a.Files.OldestRow(ctx, a.listing, segment, a.Collection.Key())
-	beingWritten := fault.Is(err, fault.DataLoss) // such a file looks cut off
-	if beingWritten || err == nil && oldest <= a.flushed.Timestamp {
-		return fault.Aborted.Errorf("a write to collection %q was in flight while it was flushed: %w",
-			a.Collection.Name, errRace)
-	}
-	return err
-}
-
-// checkNoLateDeletes: a compaction applies every delete that it finds, those after the flush included.
-func (a *attempt) checkNoLateDeletes(ctx context.Context, segment int64) error {
-	newest, err := a.Files.NewestDelete(ctx, a.listing, segment)
-	if fault.Is(err, fault.DataLoss) { // Milvus removes the files of compacted segments in time
-		return fault.Aborted.Errorf("%w: %w", err, errRace)
-	}
-	if err == nil && newest > a.flushed.Timestamp {
-		return fault.Aborted.Errorf("rows of collection %q were deleted and compacted away "+
-			"while this read was being planned: %w", a.Collection.Name, errRace)
-	}
-	return err
 }
 
 func (a *attempt) isClustered() bool {

@@ -37,6 +37,7 @@ type world struct {
 	atFlush          []int64
 	partitionsHidden bool
 	calls            []string
+	afterFiles       func() // runs when the files have been listed; may be nil
 }
 
 func newWorld(t *testing.T) *world {
@@ -106,19 +107,26 @@ type watched struct {
 func (s watched) List(ctx context.Context, folder string) ([]store.Object, error) {
 	if strings.HasPrefix(folder, "insert_log") {
 		s.world.calls = append(s.world.calls, "files")
+		if s.world.afterFiles != nil {
+			defer s.world.afterFiles()
+		}
 	}
 	return s.Reader.List(ctx, folder)
 }
 
-// plan prints the segments of a strong read, with a minus before those of deletes alone.
-func (w *world) plan(t *testing.T, version string) (string, *binlog.Scan, error) {
-	request := Request{
+func (w *world) request(t *testing.T, version string) Request {
+	return Request{
 		Collection: w.coll,
 		Read:       protocol.Read{Consistency: protocol.Strong},
 		Release:    release.Parse(version),
 		Files:      binlog.NewReader(watched{store.Folder(w.Root), w}, check.Allocator(t), binlog.NewDeleteCache(0)),
 		Scan:       &binlog.Scan{Key: w.coll.Key(), Columns: w.coll.Fields},
 	}
+}
+
+// plan prints the segments of a strong read, with a minus before those of deletes alone.
+func (w *world) plan(t *testing.T, version string) (string, *binlog.Scan, error) {
+	request := w.request(t, version)
 	plan, err := Planner{Milvus: w, Catalog: w}.Plan(t.Context(), request)
 	if err != nil {
 		return "", nil, err
@@ -135,6 +143,7 @@ func TestSegmentsComeFromMilvusAndFilesAreListedLast(t *testing.T) {
 	w.store(defaultPartition, 19) // compacted away
 	w.storeAndList(defaultPartition, 20)
 	w.storeAndList(9, 21) // of a dropped partition
+	w.atFlush = []int64{20, 21}
 	got, scan, err := w.plan(t, "2.6.15")
 	check.OK(t, err)
 	if got != "[20]" || scan.Snapshot != flushTime || fmt.Sprint(w.calls) != "[flush segments segments files]" {
@@ -187,6 +196,57 @@ func TestADeleteIsSeenUnderASuccessorThatWasCompactedInItsTurn(t *testing.T) {
 		}
 	}
 }
+
+// Segment 21 is later than the flush's, is not listed as whole, and has ended when Milvus is asked about it.
+func TestAWriteInFlightIsSeenThoughItsSegmentHasEndedSince(t *testing.T) {
+	const sealed, flushed = commonpb.SegmentState_Sealed, commonpb.SegmentState_Flushed
+	for name, c := range map[string]struct {
+		rowsAt      uint64
+		first, then states
+		spoiled     bool
+	}{
+		"it was sealed":                  {flushTime, states{21: sealed}, nil, true},
+		"it was growing":                 {flushTime, nil, states{21: flushed}, true},
+		"it was growing and is gone":     {flushTime, nil, states{22: flushed}, true},
+		"its rows came after the flush":  {flushTime + 1, states{21: sealed}, states{21: flushed}, false},
+		"it had just been compacted":     {flushTime - 1, nil, nil, false},
+		"it had been compacted long ago": {5, nil, states{22: flushed}, false},
+	} {
+		w := newWorld(t)
+		w.storeAndList(defaultPartition, 20)
+		w.atFlush = []int64{20}
+		rows := fixture.Rows(rand.New(rand.NewPCG(1, 2)), w.coll.Fields, 0, 1)
+		w.Write(
+			fixture.Batch{
+				Partition: defaultPartition,
+				Segment:   21,
+				Fields:    w.coll.Fields,
+				Rows:      rows,
+				Timestamp: c.rowsAt,
+			},
+		)
+		list := func(more states) {
+			w.listed = w.listed[:1:1]
+			for id, state := range more {
+				info := &pb.PersistentSegmentInfo{
+					CollectionID: collectionID,
+					PartitionID:  defaultPartition,
+					SegmentID:    id,
+					State:        state,
+				}
+				w.listed = append(w.listed, info)
+			}
+		}
+		list(c.first)
+		w.afterFiles = func() { list(c.then) }
+		_, err := (&attempt{Planner: Planner{Milvus: w, Catalog: w}, Request: w.request(t, "v2.3.5")}).plan(t.Context())
+		if errors.Is(err, errRace) != c.spoiled || err != nil && !c.spoiled {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+type states = map[int64]commonpb.SegmentState
 
 func TestWithoutShowPartitionsOnlyPermanentOnesAreRead(t *testing.T) {
 	w := newWorld(t)
