@@ -42,7 +42,7 @@ func taking[M any, P interface {
 		}
 		result, err := run(call, message)
 		if written, ok := result.(protocol.Result); ok {
-			written.Warn(warnings...)
+			written.Warnings = protocol.AddWarnings(written.Warnings, warnings...)
 			result = written
 		}
 		return result, err

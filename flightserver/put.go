@@ -36,7 +36,7 @@ func (s *service) DoPut(stream flight.FlightService_DoPutServer) (err error) {
 	if t.lap("write"); err != nil {
 		return err
 	}
-	result.Warn(in.warnings...)
+	result.Warnings = protocol.AddWarnings(result.Warnings, in.warnings...)
 	metadata, err := json.Marshal(result)
 	if err != nil {
 		return err

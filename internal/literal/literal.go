@@ -59,8 +59,11 @@ func (s Style) mustEscape(r rune) bool {
 
 func longEscape(r rune) string { return fmt.Sprintf(`\U%08x`, r) }
 
+// Quoted is a regular expression whose one group is a string of an expression, with its quotes.
+const Quoted = `(?s)("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')`
+
 // quotedPattern finds a string, with what makes it a raw string or a key: r"...", name["..."] or ]["..."].
-var quotedPattern = regexp.MustCompile(`(?s)(\b[rR]|(?:\w+|\])\s*\[\s*)?("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')`)
+var quotedPattern = regexp.MustCompile(`(\b[rR]|(?:\w+|\])\s*\[\s*)?` + Quoted)
 
 // Expression returns a user's expression with its strings in this style.
 func (s Style) Expression(expression string) (rewritten string, err error) {

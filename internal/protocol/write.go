@@ -78,13 +78,14 @@ type Result struct {
 	Warnings []string `json:"warnings,omitempty"`
 }
 
-// Warn adds the warnings that the result lacks.
-func (r *Result) Warn(warnings ...string) {
+// AddWarnings appends the warnings that a list lacks.
+func AddWarnings(list []string, warnings ...string) []string {
 	for _, text := range warnings {
-		if !slices.Contains(r.Warnings, text) {
-			r.Warnings = append(r.Warnings, text)
+		if !slices.Contains(list, text) {
+			list = append(list, text)
 		}
 	}
+	return list
 }
 
 // Progress comes before the result of a long action.

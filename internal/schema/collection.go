@@ -38,13 +38,11 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 	c := &Collection{
 		ID: d.GetCollectionID(), Database: database, Name: s.GetName(), Description: s.GetDescription(),
 		Functions: s.GetFunctions(), Shards: int(d.GetShardsNum()), Consistency: d.GetConsistencyLevel(),
-		Properties: map[string]string{}, Aliases: d.GetAliases(), UpdateTimestamp: d.GetUpdateTimestamp(),
+		Properties: MapOf(slices.Concat(s.GetProperties(), d.GetProperties())),
+		Aliases:    d.GetAliases(), UpdateTimestamp: d.GetUpdateTimestamp(),
 	}
 	if c.Name == "" {
 		c.Name = d.GetCollectionName()
-	}
-	for _, p := range slices.Concat(s.GetProperties(), d.GetProperties()) {
-		c.Properties[p.GetKey()] = p.GetValue()
 	}
 	var meta *Field
 	for _, p := range s.GetFields() {

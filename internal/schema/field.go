@@ -152,6 +152,15 @@ func Pairs(m map[string]string) []*commonpb.KeyValuePair {
 	return pairs
 }
 
+// MapOf is the reverse of Pairs.
+func MapOf(pairs []*commonpb.KeyValuePair) map[string]string {
+	m := map[string]string{}
+	for _, pair := range pairs {
+		m[pair.GetKey()] = pair.GetValue()
+	}
+	return m
+}
+
 func fieldFromProto(p *schemapb.FieldSchema) *Field {
 	f := &Field{
 		ID: p.GetFieldID(), Name: p.GetName(), Description: p.GetDescription(),

@@ -13,6 +13,7 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
 )
 
 // A query that names no partition gets the loaded ones, and no word of the rest. One that names a partition which is
@@ -109,9 +110,7 @@ func (q Query) countsNoRows(ctx context.Context, partition string) bool {
 		DbName: q.Collection.Database, CollectionName: q.Collection.Name, PartitionName: partition,
 	}
 	reply, err := q.Milvus.GetPartitionStatistics(ctx, request, milvusrpc.Patiently)
-	return err == nil && slices.ContainsFunc(reply.GetStats(), func(pair *commonpb.KeyValuePair) bool {
-		return pair.GetKey() == "row_count" && pair.GetValue() == "0"
-	})
+	return err == nil && schema.MapOf(reply.GetStats())["row_count"] == "0"
 }
 
 // storedRows returns the flushed rows of each partition that has some, deleted ones included. It takes no privilege,

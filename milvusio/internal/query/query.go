@@ -109,10 +109,8 @@ func (q Query) count(ctx context.Context, r Range) (int64, error) {
 
 func (q Query) countWhere(ctx context.Context, expression string) (int64, error) {
 	reply, err := q.ask(ctx, expression, []string{"count(*)"}, 0)
-	for _, data := range reply.GetFieldsData() {
-		if counts := data.GetScalars().GetLongData().GetData(); len(counts) == 1 {
-			return counts[0], nil
-		}
+	if rows, found := milvusrpc.CountIn(reply); found {
+		return rows, nil
 	}
 	if err == nil {
 		err = fmt.Errorf("Milvus returned no count for collection %q", q.Collection.Name)

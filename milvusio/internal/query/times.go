@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"milvusflight/internal/fault"
+	"milvusflight/internal/literal"
 	"milvusflight/internal/schema"
 )
 
@@ -13,7 +14,7 @@ import (
 // of a filter's times, as it always is in 2.6's count(*). So those are given their offsets first.
 
 // stringPattern finds a string, with the keyword that makes it a time.
-var stringPattern = regexp.MustCompile(`(?s)(\b(?:iso|ISO)\s*)?("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')`)
+var stringPattern = regexp.MustCompile(`(\b(?:iso|ISO)\s*)?` + literal.Quoted)
 
 // withOffsets returns a filter whose times mean in any zone what they meant in the collection's.
 func withOffsets(filter string, coll *schema.Collection) (rewritten string, err error) {

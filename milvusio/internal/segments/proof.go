@@ -47,10 +47,7 @@ func (a *attempt) isUnfinished(job *pb.GetImportStateResponse) bool {
 	case commonpb.ImportState_ImportStarted, commonpb.ImportState_ImportPersisted, commonpb.ImportState_ImportFlushed:
 		return true
 	case commonpb.ImportState_ImportFailed: // one that did fail says why
-		givesReason := func(info *commonpb.KeyValuePair) bool {
-			return info.GetKey() == "failed_reason" && info.GetValue() != ""
-		}
-		return a.Release.Has(release.UncommittedImports) && !slices.ContainsFunc(job.GetInfos(), givesReason)
+		return a.Release.Has(release.UncommittedImports) && schema.MapOf(job.GetInfos())["failed_reason"] == ""
 	default:
 		return false
 	}
@@ -120,11 +117,7 @@ func (a *attempt) checkTrulyEmpty(ctx context.Context) error {
 func (a *attempt) countedRows(ctx context.Context) (rows int64, err error) {
 	request := &pb.GetCollectionStatisticsRequest{DbName: a.Collection.Database, CollectionName: a.Collection.Name}
 	reply, err := a.Milvus.GetCollectionStatistics(ctx, request, milvusrpc.Patiently)
-	for _, pair := range reply.GetStats() {
-		if pair.GetKey() == "row_count" {
-			rows, _ = strconv.ParseInt(pair.GetValue(), 10, 64)
-		}
-	}
+	rows, _ = strconv.ParseInt(schema.MapOf(reply.GetStats())["row_count"], 10, 64)
 	return rows, err
 }
 

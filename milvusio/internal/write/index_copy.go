@@ -103,7 +103,7 @@ func (x indexer) rebuild(ctx context.Context, coll *schema.Collection, described
 
 // settingsOf flattens an index's parameters, some of which may be nested as JSON under "params".
 func settingsOf(params []*commonpb.KeyValuePair) map[string]string {
-	outer, settings := mapOf(params), map[string]string{}
+	outer, settings := schema.MapOf(params), map[string]string{}
 	var nested map[string]any
 	if json.Unmarshal([]byte(outer["params"]), &nested) == nil {
 		delete(outer, "params")
@@ -113,12 +113,4 @@ func settingsOf(params []*commonpb.KeyValuePair) map[string]string {
 	}
 	maps.Copy(settings, outer)
 	return settings
-}
-
-func mapOf(pairs []*commonpb.KeyValuePair) map[string]string {
-	m := map[string]string{}
-	for _, pair := range pairs {
-		m[pair.GetKey()] = pair.GetValue()
-	}
-	return m
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -100,11 +99,7 @@ func (st *step) sibling(name string) protocol.Target {
 }
 
 func (st *step) warn(warnings ...string) {
-	for _, text := range warnings {
-		if !slices.Contains(st.warnings, text) {
-			st.warnings = append(st.warnings, text)
-		}
-	}
+	st.warnings = protocol.AddWarnings(st.warnings, warnings...)
 }
 
 func (st *step) commit(ctx context.Context, results []protocol.Result, progress Progress) (protocol.Result, error) {

@@ -16,12 +16,7 @@ func (l loader) servedRows(ctx context.Context, coll *schema.Collection) (rows i
 		DbName: coll.Database, CollectionName: coll.Name,
 		OutputFields: []string{"count(*)"}, ConsistencyLevel: commonpb.ConsistencyLevel_Strong,
 	})
-	for _, column := range reply.GetFieldsData() {
-		if counts := column.GetScalars().GetLongData().GetData(); len(counts) == 1 {
-			return counts[0], true
-		}
-	}
-	return 0, false
+	return milvusrpc.CountIn(reply)
 }
 
 // beforeImport notes what a collection serves. What it returns has a loaded one serve that many rows more.

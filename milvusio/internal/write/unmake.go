@@ -139,7 +139,7 @@ func (u unmaker) checkNoGrants(ctx context.Context, t protocol.Target) error {
 func (u unmaker) isEmpty(ctx context.Context, t protocol.Target) (bool, error) {
 	counting := &pb.GetCollectionStatisticsRequest{DbName: t.Database, CollectionName: t.Collection}
 	counted, err := u.milvus.GetCollectionStatistics(ctx, counting, milvusrpc.Patiently)
-	if mapOf(counted.GetStats())["row_count"] != "0" {
+	if schema.MapOf(counted.GetStats())["row_count"] != "0" {
 		return false, err
 	}
 	flush := &pb.FlushRequest{DbName: t.Database, CollectionNames: []string{t.Collection}}
