@@ -50,7 +50,7 @@ def test_options_as_people_type_them():
             "milvus.read.vector.raw": True,
             "milvus.filter": " ",
             "milvus.database.name": None,
-            "path": "Spark's own",
+            "checkpointLocation": "Spark's own",
         }
     )
     assert _commands.read(options) == {
@@ -76,8 +76,8 @@ def test_create_is_merged_over_the_other_options():
         "milvus.collection.create": '{"auto_id": false, "load": true}',
     }
     create = {"primary_key": "id", "auto_id": False, "vectors": {"vec": 8}, "load": True}
-    assert _commands.write(Options(options))["create"] == create
-    assert _commands.write(Options({}))["create"] == {}
+    assert _commands.write(Options(options), "docs")["create"] == create
+    assert _commands.write(Options({}), "docs")["create"] == {}
 
 
 def test_the_embedded_server_gets_no_milvus_credentials():
@@ -111,7 +111,7 @@ def test_a_misspelt_key_warns_with_the_nearest(typed, meant):
 )
 def test_a_bad_value_is_refused_by_its_key(key, value):
     with pytest.raises(ValueError, match=f"option {key} must be"):
-        _commands.write(Options({key: value}))
+        _commands.write(Options({key: value}), "docs")
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,8 @@ def test_a_bad_value_is_refused_by_its_key(key, value):
 )
 @pytest.mark.filterwarnings("error")
 def test_the_path_of_the_uri_is_the_database(given, database):
-    assert _commands.read(Options(given))["database"] == _commands.write(Options(given))["database"] == database
+    options = Options(given | {"path": "docs"})
+    assert _commands.read(options)["database"] == _commands.write(options)["database"] == database
 
 
 def test_a_named_database_wins_with_a_warning():

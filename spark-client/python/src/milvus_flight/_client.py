@@ -142,7 +142,6 @@ class Client:
         Arrow C stream, such as a Polars frame or a DuckDB relation.
         """
         arguments = {
-            "collection": collection,
             "partition": partition,
             "mode": mode,
             "create": create,
@@ -151,7 +150,7 @@ class Client:
             "max_request_rows": max_request_rows,
             "retry": retry,
         }
-        command = _commands.write(self._connection.options, create_missing=False, database=database)
+        command = _commands.write(self._connection.options, collection, database, create_missing=False)
         command |= _commands.given(arguments)
         reader = as_reader(data)
         schema, batches = for_sending(reader.schema, reader)
@@ -186,7 +185,7 @@ class Client:
         return _commands.choose_database(self._connection.options, named)
 
     def _target(self, collection: str, database: str | None) -> dict[str, Any]:
-        return {"collection": collection, "database": self._database(database)}
+        return _commands.target(self._connection.options, collection, database)
 
-    def _reading(self, database: str | None, **arguments: Any) -> dict[str, Any]:
-        return _commands.read(self._connection.options, database) | _commands.given(arguments)
+    def _reading(self, collection: str, database: str | None, **arguments: Any) -> dict[str, Any]:
+        return _commands.read(self._connection.options, collection, database) | _commands.given(arguments)

@@ -12,6 +12,8 @@ from milvus_flight._options import Options
 
 Command = Mapping[str, Any]
 
+_PATH = re.compile(r"(?:([\w$-]+)\.)?([\w$-]+)")
+
 
 def given(command: Command) -> dict[str, Any]:
     return {key: value for key, value in command.items() if value is not None}
@@ -32,17 +34,41 @@ def choose_database(options: Options, named: str | None = None) -> str | None:
     return named or in_path or None
 
 
-def target(options: Options, database: str | None = None) -> dict[str, Any]:
-    return {"collection": options.text("milvus.collection.name"), "database": choose_database(options, database)}
+def target(options: Options, collection: str | None = None, database: str | None = None) -> dict[str, Any]:
+    """Names the collection that is given, or else that of the options."""
+    if collection is None:
+        collection, database = _named_by(options)
+    return {"collection": collection, "database": choose_database(options, database)}
 
 
-def read(options: Options, database: str | None = None) -> dict[str, Any]:
+def _named_by(options: Options) -> tuple[str | None, str | None]:
+    """The collection, and the database if the path names one."""
+    named, path = options.given("milvus.collection.name"), options.given("path") or options.given("paths")
+    if not path:
+        collection = options.text("milvus.collection.name")
+        if not named:
+            warn(f'no collection is named, so "{collection}" is used: give a path, or milvus.collection.name')
+        return collection, None
+    parts = _PATH.fullmatch(path)
+    database, collection = parts.groups() if parts else (None, None)
+    if named and named != collection:
+        warn(f'using collection "{named}" of milvus.collection.name, though the path is "{path}"')
+        return named, None
+    if not parts:
+        raise ValueError(f'the path must name one collection, as NAME or DATABASE.NAME, and "{path}" does not')
+    chosen = options.given("milvus.database.name")
+    if database and chosen not in (None, database):
+        raise ValueError(f'the path "{path}" and milvus.database.name "{chosen}" name two databases: leave one out')
+    return collection, database
+
+
+def read(options: Options, collection: str | None = None, database: str | None = None) -> dict[str, Any]:
     partitions = options.names("milvus.partitions")
     if (partition := options.text("milvus.partition.name")) and partition not in partitions:
         partitions.append(partition)
     backup = options.text("milvus.backup.dir")
     return {
-        **target(options, database),
+        **target(options, collection, database),
         "columns": options.names("milvus.columns") or None,
         "partitions": partitions or None,
         "filter": options.text("milvus.filter"),
@@ -54,11 +80,13 @@ def read(options: Options, database: str | None = None) -> dict[str, Any]:
     }
 
 
-def write(options: Options, create_missing: bool = True, database: str | None = None) -> dict[str, Any]:
+def write(
+    options: Options, collection: str | None = None, database: str | None = None, create_missing: bool = True
+) -> dict[str, Any]:
     """Without `create_missing`, the command creates only if an option describes the collection."""
     create = _create(options)
     return {
-        **target(options, database),
+        **target(options, collection, database),
         "partition": options.text("milvus.partition.name"),
         "mode": options.word("milvus.write.mode") or "insert",
         "create": create if create or create_missing else None,

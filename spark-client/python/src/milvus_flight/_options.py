@@ -75,6 +75,16 @@ DEFAULTS = {
     "milvus.collection.name": "hello_milvus",
 }
 _BY_LOWER_CASE = {key.lower(): key for key in KEYS}
+_UNPREFIXED = {key.removeprefix("milvus.").lower(): key for key in KEYS if key.startswith("milvus.")} | {
+    "collection": "milvus.collection.name",
+    "database": "milvus.database.name",
+    "partition": "milvus.partition.name",
+}
+# Spark's and Delta's names, which say what is to be read or replaced.
+_SPARKS = {key.lower(): key for key in ("path", "paths", "replaceWhere", "partitionOverwriteMode")}
+# A job that copies from a SQL database may pass that one's options along.
+_SIGNS_OF_JDBC = {"url", "dbtable", "driver", "user"}
+_ALSO_JDBCS = {"host", "port", "username", "password", "database"}
 
 
 class Options:
@@ -82,15 +92,35 @@ class Options:
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._values: dict[str, str] = {}
+        unprefixed: dict[str, str] = {}
         for typed, value in given.items():
-            key = _BY_LOWER_CASE.get(typed.strip().lower())
-            if key is None:
+            lower = typed.strip().lower()
+            if key := _BY_LOWER_CASE.get(lower) or _SPARKS.get(lower):
+                if value is not None:
+                    self._values[key] = _as_text(value)
+            elif lower not in _UNPREFIXED:
                 _warn_unknown(typed.strip())
             elif value is not None:
-                self._values[key] = _as_text(value)
+                unprefixed[typed.strip()] = _as_text(value)
+        jdbc_signs = sorted(_SIGNS_OF_JDBC & {typed.strip().lower() for typed in given})
+        for typed, text in unprefixed.items():
+            key = _UNPREFIXED[typed.lower()]
+            if not (jdbc_signs and typed.lower() in _ALSO_JDBCS):
+                self._take_unprefixed(typed, key, text)
+            elif key not in self._values:
+                warn(f"option {typed} has no effect: beside {jdbc_signs[0]} it is taken for JDBC's. Use {key}")
+
+    def _take_unprefixed(self, typed: str, key: str, text: str) -> None:
+        if not self._values.get(key):
+            self._values[key] = text
+        elif text and text != self._values[key]:
+            warn(f"option {typed} has no effect, since {key} is given too and differs")
+
+    def given(self, key: str) -> str | None:
+        return self._values.get(key) or None
 
     def text(self, key: str) -> str | None:
-        return self._values.get(key) or DEFAULTS.get(key)
+        return self.given(key) or DEFAULTS.get(key)
 
     def word(self, key: str) -> str | None:
         text = self.text(key)
@@ -134,7 +164,11 @@ def _as_text(value: Any) -> str:
 
 
 def _warn_unknown(key: str) -> None:
-    # Spark adds keys of its own, so one outside our prefixes has to be a near miss.
-    ours = key.lower().startswith(("milvus.", "zillizcloud."))
-    for nearest in difflib.get_close_matches(key.lower(), _BY_LOWER_CASE, n=1, cutoff=0 if ours else 0.85):
-        warn(f"option {key} is not known and has no effect; did you mean {_BY_LOWER_CASE[nearest]}?")
+    # Spark adds keys of its own, so one outside our prefixes has to be a near miss, or the end of one of ours.
+    lower = key.lower()
+    ours = lower.startswith(("milvus.", "zillizcloud."))
+    spellings = _BY_LOWER_CASE if ours else _BY_LOWER_CASE | _UNPREFIXED
+    near = [spellings[word] for word in difflib.get_close_matches(lower, spellings, n=1, cutoff=0 if ours else 0.85)]
+    ending = [known for known in KEYS if known.lower().endswith(f".{lower}") and lower not in _SIGNS_OF_JDBC]
+    for nearest in (ending or near)[:1]:
+        warn(f"option {key} is not known and has no effect; did you mean {nearest}?")

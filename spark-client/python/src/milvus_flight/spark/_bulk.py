@@ -56,7 +56,7 @@ def _stream_parquet(spark: SparkSession, connection: Connection, command: Comman
 
 
 def _stream_json(spark: SparkSession, connection: Connection, command: Command, path: str) -> int:
-    schema = connection.schema(_commands.target(connection.options))
+    schema = connection.schema({key: command[key] for key in ("collection", "database")})
 
     def streams(files: Iterable[pa.RecordBatch]) -> Iterator[_write.Stream]:
         for batch in files:
