@@ -10,6 +10,8 @@ from pymilvus import MilvusClient
 from service_options import options_for
 from services import PREFIX, Services
 
+pytest.register_assert_rewrite("jobs")
+
 
 @pytest.fixture(scope="session")
 def connection():

@@ -8,12 +8,14 @@ from pathlib import Path
 import datasets
 import pytest
 from oracle import ID, VEC, Oracle
-from processes import shared_server
+from processes import shared_server, stderr_to
 from service_options import options_for
 from services import PREFIX, Services
 from storage import Storage
 
 import milvus_flight
+
+pytest.register_assert_rewrite("jobs")
 
 ROOT = Path(__file__).parents[2]
 os.environ.setdefault("MILVUS_FLIGHT_BINARY", str(ROOT / "bin" / "milvus-flight"))
@@ -124,10 +126,18 @@ def spark_settings(spark_folder):
 
 
 @pytest.fixture(scope="session")
-def spark(spark_settings):
+def spark_log(spark_folder):
+    """What a user sees of Spark on the terminal."""
+    return spark_folder / "stderr.log"
+
+
+@pytest.fixture(scope="session")
+def spark(spark_settings, spark_log):
     from pyspark.sql import SparkSession
 
-    with SparkSession.builder.config(map=spark_settings).getOrCreate() as session:
+    with stderr_to(spark_log):
+        session = SparkSession.builder.config(map=spark_settings).getOrCreate()
+    with session:
         yield session
 
 

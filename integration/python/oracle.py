@@ -15,9 +15,9 @@ VEC = {"field_name": "vec", "datatype": DataType.FLOAT_VECTOR, "dim": 4}
 
 
 class Oracle:
-    def __init__(self, options):
+    def __init__(self, options, database=""):
         self.options = options
-        self.client = MilvusClient(options["milvus.uri"], token=options.get("milvus.token", ""))
+        self.client = MilvusClient(options["milvus.uri"], token=options.get("milvus.token", ""), db_name=database)
         self.prefix = f"py_{uuid.uuid4().hex[:8]}_"
 
     def close(self):

@@ -20,3 +20,16 @@ def shared_server(options, *flags):
             yield server.stdout.readline().split()[-1]
         finally:
             server.kill()
+
+
+@contextlib.contextmanager
+def stderr_to(path):
+    """Processes that start within the block write their errors to `path`, for as long as they live."""
+    kept = os.dup(2)
+    try:
+        with path.open("ab") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)

@@ -16,7 +16,7 @@ SPARK4 = {"PYTHONPATH": os.pathsep.join([str(CACHE / "spark4"), os.environ.get("
 RUNS = {
     "Without a Spark session": ("not spark", {}),
     "Spark 3.5": ("spark and not spark4_only", {}),
-    "Spark 4": ("spark", SPARK4),
+    "Spark 4": ("spark and not spark3_only", SPARK4),
 }
 PASSED = (0, 5)  # pytest gives 5 when the arguments select none of a run's tests
 
