@@ -16,13 +16,14 @@ import (
 // batchFiles is the files of a batch range that have been opened so far.
 type batchFiles struct {
 	BatchRange
-	reader *Reader
-	opened map[string]*file // by key
+	partitionName string
+	reader        *Reader
+	opened        map[string]*file // by key
 }
 
 // newBatchFiles opens nothing yet. The caller closes it.
-func (r *Reader) newBatchFiles(rows BatchRange) *batchFiles {
-	return &batchFiles{BatchRange: rows, reader: r, opened: map[string]*file{}}
+func (r *Reader) newBatchFiles(rows BatchRange, partitionName string) *batchFiles {
+	return &batchFiles{BatchRange: rows, partitionName: partitionName, reader: r, opened: map[string]*file{}}
 }
 
 // open opens the files of these fields, all at once, and checks that they hold the same rows.
@@ -109,6 +110,8 @@ func (b *batchFiles) cursorOf(j *join, f *schema.Field) (*cursor, error) {
 		constant = column.Repeat(b.Segment)
 	case schema.PartitionField:
 		constant = column.Repeat(b.Partition)
+	case schema.PartitionNameField:
+		constant = column.RepeatText(b.partitionName)
 	default:
 		constant, err = column.Absent(f)
 	}

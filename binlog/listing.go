@@ -127,6 +127,22 @@ func (l *Listing) of(segment int64) *segmentFiles {
 	return cmp.Or(l.segments[segment], &segmentFiles{})
 }
 
+// Logs returns the log IDs of the files that a segment has now.
+func (l *Listing) Logs(segment int64) *Logs {
+	logs := &Logs{Inserts: map[int64][]int64{}, Deltas: logIDs(l.of(segment).deltas)}
+	for folder, found := range l.of(segment).folders {
+		logs.Inserts[folder] = logIDs(found)
+	}
+	return logs
+}
+
+func logIDs(logs []logFile) (ids []int64) {
+	for _, l := range logs {
+		ids = append(ids, l.id)
+	}
+	return ids
+}
+
 // StoredSegment is what storage holds under one segment ID.
 type StoredSegment struct {
 	ID, Partition int64

@@ -15,6 +15,7 @@ type BatchRange struct {
 	Files     map[int64]File `json:"files"` // by field ID; a field that was added later has none
 
 	newest uint64 // the last row timestamp, or 0 if the writer did not say
+	weight int64  // about the bytes of the batch's files, those of columns that are not read included
 }
 
 // Part is work for one reader. A Layout's Split makes them.

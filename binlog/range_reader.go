@@ -25,7 +25,8 @@ type rangeReader struct {
 
 // startRange takes the first step in the background. The caller closes the result.
 func (r *Reader) startRange(ctx context.Context, scan *Scan, rows BatchRange, deletes *partDeletes) *rangeReader {
-	reader := &rangeReader{alloc: r.alloc, scan: scan, batch: r.newBatchFiles(rows), ready: make(chan struct{})}
+	batch := r.newBatchFiles(rows, scan.PartitionNames[rows.Partition])
+	reader := &rangeReader{alloc: r.alloc, scan: scan, batch: batch, ready: make(chan struct{})}
 	go func() {
 		defer close(reader.ready)
 		defer fault.Internal.Recover(&reader.err, "opening binlogs")

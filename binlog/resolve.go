@@ -43,6 +43,7 @@ func (s *segmentResolver) resolve(fields []*schema.Field) ([]BatchRange, error) 
 	if s.Rows == 0 && len(s.folders) == 0 {
 		return nil, nil
 	}
+	rowBytes := float64(s.storedBytes()) / float64(max(s.Rows, 1))
 	folderOf, counted, err := s.findFields(fields)
 	if err != nil {
 		return nil, err
@@ -66,7 +67,7 @@ func (s *segmentResolver) resolve(fields []*schema.Field) ([]BatchRange, error) 
 	for k, batch := range summaries {
 		whole := BatchRange{
 			Segment: s.ID, Partition: s.Partition, Rows: batch.rows, To: batch.rows,
-			Files: map[int64]File{}, newest: batch.last,
+			Files: map[int64]File{}, newest: batch.last, weight: int64(rowBytes * float64(batch.rows)),
 		}
 		for field, folder := range folderOf {
 			whole.Files[field.ID] = s.folders[folder][k].File
@@ -76,6 +77,15 @@ func (s *segmentResolver) resolve(fields []*schema.Field) ([]BatchRange, error) 
 		}
 	}
 	return ranges, nil
+}
+
+func (s *segmentResolver) storedBytes() (total int64) {
+	for _, logs := range s.folders {
+		for _, l := range logs {
+			total += l.Size
+		}
+	}
+	return total
 }
 
 func (s *segmentResolver) findFolders() error {

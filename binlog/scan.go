@@ -44,6 +44,14 @@ type Scan struct {
 	Expired  uint64 // rows up to this timestamp have outlived the collection's TTL
 
 	Chooser Chooser // or nil; takes the place of Filter
+
+	PartitionNames map[int64]string // by ID, if the scan uses that column
+}
+
+// Uses reports whether the scan gives a column, or chooses rows by it.
+func (s *Scan) Uses(f *schema.Field) bool {
+	chooser := s.chooser()
+	return slices.Contains(s.Columns, f) || chooser != nil && slices.Contains(chooser.Columns(), f)
 }
 
 func (s *Scan) chooser() Chooser {

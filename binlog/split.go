@@ -11,12 +11,13 @@ const (
 	pageRows           = 1024 // of a vector page
 )
 
-func (b *BatchRange) cost() int64 { return b.bytes() + batchCost + rowCost*b.Rows }
+func (b *BatchRange) cost() int64 { return b.weight + batchCost + rowCost*b.Rows }
 
 // Whole returns the layout as one part.
 func (l *Layout) Whole() Part { return l.part(l.all.Pieces) }
 
 // Split cuts the layout into parts of about equal work: at least one, and several unless it is small.
+// The cuts are the same for any columns and filter, since Spark's rand and sample number the rows of each part.
 func (l *Layout) Split() []Part {
 	var total int64
 	for i := range l.all.Pieces {

@@ -11,6 +11,7 @@ import (
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
+	"milvusflight/milvusio"
 )
 
 // parseDescriptor fills in a command. target is the command's own, which is all that a path gives.
@@ -54,7 +55,7 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 		return nil, err
 	}
 	start := time.Now()
-	plan, err := s.Cluster.Plan(ctx, read)
+	plan, err := s.plan(ctx, read)
 	s.Metrics.seconds.WithLabelValues("plan").Add(time.Since(start).Seconds())
 	if err != nil {
 		return nil, err
@@ -65,7 +66,12 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 		TotalRecords:     plan.Rows,
 		TotalBytes:       -1,
 	}
-	planned := protocol.Planned{Report: plan.Report, Warnings: append(warnings, plan.Warnings...)}
+	planned := protocol.Planned{Report: plan.Report, Warnings: append(warnings, plan.Warnings...), Pinned: read.Pinned}
+	if plan.Pin != nil {
+		if planned.Pinned, err = s.tickets.issuePin(plan.Pin, time.Now()); err != nil {
+			return nil, err
+		}
+	}
 	if info.AppMetadata, err = json.Marshal(planned); err != nil {
 		return nil, err
 	}
@@ -81,6 +87,18 @@ func (s *service) GetFlightInfo(ctx context.Context, d *flight.FlightDescriptor)
 		info.Endpoint = append(info.Endpoint, endpoint)
 	}
 	return info, nil
+}
+
+func (s *service) plan(ctx context.Context, read protocol.Read) (*milvusio.Plan, error) {
+	if read.Pinned == "" {
+		return s.Cluster.Plan(ctx, read)
+	}
+	pin, err := s.tickets.redeemPin(read.Pinned, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	read.Pinned = "" // or each ticket would carry it
+	return s.Cluster.PlanPinned(ctx, read, pin)
 }
 
 // ListFlights lists collections with their schemas. It plans nothing, so they have no endpoints.

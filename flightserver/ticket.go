@@ -5,6 +5,7 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
 	"sync"
@@ -23,8 +24,11 @@ import (
 //	+-----------+-------------------------------+------------------------+--------------------------------+
 //	| version 1 | expiry 8 (Unix s, big-endian) | the task as JSON, zstd | HMAC-SHA256 of all before it 32 |
 //	+-----------+-------------------------------+------------------------+--------------------------------+
+//
+// A pin has the same form, with a first byte of its own, and travels as base64.
 const (
 	ticketVersion    = 1
+	pinVersion       = 0x81
 	ticketHeaderSize = 9
 	maxTaskBytes     = 256 << 20
 )
@@ -62,37 +66,58 @@ func (o ticketOffice) sign(content []byte) []byte {
 }
 
 func (o ticketOffice) issue(task milvusio.Task, now time.Time) ([]byte, error) {
-	text, err := json.Marshal(task)
-	if err != nil {
-		return nil, err
-	}
-	ticket := binary.BigEndian.AppendUint64([]byte{ticketVersion}, uint64(now.Add(o.ttl).Unix()))
-	ticket = ticketCompressor().EncodeAll(text, ticket)
-	return append(ticket, o.sign(ticket)...), nil
+	return o.seal(ticketVersion, task, now)
 }
 
 func (o ticketOffice) redeem(ticket []byte, now time.Time) (task milvusio.Task, err error) {
-	end := len(ticket) - sha256.Size
-	if end < ticketHeaderSize || !hmac.Equal(o.sign(ticket[:end]), ticket[end:]) {
-		return task, fault.Invalid.Errorf("the ticket is not valid: it was altered, " +
-			"or it comes from a server with another --ticket-key. Tickets come from GetFlightInfo")
+	if err = o.unseal("the ticket", ticketVersion, ticket, &task, now); err == nil && task.Collection == nil {
+		err = ofAnotherRelease("the ticket")
 	}
-	if ticket[0] != ticketVersion {
-		return task, fault.Precondition.Errorf("the ticket has version %d, and this server takes version %d: "+
-			"plan the read again", ticket[0], ticketVersion)
+	return task, err
+}
+
+func (o ticketOffice) issuePin(pin *milvusio.Pin, now time.Time) (string, error) {
+	sealed, err := o.seal(pinVersion, pin, now)
+	return base64.StdEncoding.EncodeToString(sealed), err
+}
+
+func (o ticketOffice) redeemPin(text string, now time.Time) (*milvusio.Pin, error) {
+	sealed, _ := base64.StdEncoding.DecodeString(text) // what is not base64 fails its signature
+	pin := &milvusio.Pin{}
+	return pin, o.unseal(`"pinned"`, pinVersion, sealed, pin, now)
+}
+
+func (o ticketOffice) seal(version byte, content any, now time.Time) ([]byte, error) {
+	text, err := json.Marshal(content)
+	if err != nil {
+		return nil, err
 	}
-	if expiry := time.Unix(int64(binary.BigEndian.Uint64(ticket[1:])), 0); now.After(expiry) {
-		return task, fault.Precondition.Errorf("the ticket expired at %s: plan the read again",
-			expiry.UTC().Format(time.RFC3339))
+	sealed := binary.BigEndian.AppendUint64([]byte{version}, uint64(now.Add(o.ttl).Unix()))
+	sealed = ticketCompressor().EncodeAll(text, sealed)
+	return append(sealed, o.sign(sealed)...), nil
+}
+
+func (o ticketOffice) unseal(name string, version byte, sealed []byte, content any, now time.Time) error {
+	end := len(sealed) - sha256.Size
+	if end < ticketHeaderSize || !hmac.Equal(o.sign(sealed[:end]), sealed[end:]) {
+		return fault.Invalid.Errorf("%s is not valid: it was altered, "+
+			"or it comes from a server with another --ticket-key. Take it from GetFlightInfo", name)
 	}
-	text, err := ticketDecompressor().DecodeAll(ticket[ticketHeaderSize:end], nil)
-	if err == nil {
-		err = protocol.Unmarshal(text, &task)
+	if sealed[0] != version {
+		return fault.Precondition.Errorf("%s has version %d, and this server takes version %d: "+
+			"plan the read again", name, sealed[0], version)
 	}
-	if err != nil || task.Collection == nil {
-		return task, fault.Precondition.Errorf(
-			"the ticket comes from another release of the server: plan the read again",
-		)
+	if expiry := time.Unix(int64(binary.BigEndian.Uint64(sealed[1:])), 0); now.After(expiry) {
+		return fault.Precondition.Errorf("%s expired at %s: plan the read again",
+			name, expiry.UTC().Format(time.RFC3339))
 	}
-	return task, nil
+	text, err := ticketDecompressor().DecodeAll(sealed[ticketHeaderSize:end], nil)
+	if err != nil || protocol.Unmarshal(text, content) != nil {
+		return ofAnotherRelease(name)
+	}
+	return nil
+}
+
+func ofAnotherRelease(name string) error {
+	return fault.Precondition.Errorf("%s comes from another release of the server: plan the read again", name)
 }

@@ -20,6 +20,8 @@ type (
 	PlannedFile = read.PlannedFile
 	// Task is one endpoint's share of a read. As JSON it is a ticket's content.
 	Task = read.Task
+	// Pin is the moment that a plan shows.
+	Pin = read.Pin
 	// Source gives the rows of one task.
 	Source = read.Source
 	// Comparison sets a storage read beside Milvus's own answers.
@@ -34,6 +36,11 @@ func (c *Cluster) Schema(ctx context.Context, cmd protocol.Read) (*arrow.Schema,
 // Plan plans a normalized read command.
 func (c *Cluster) Plan(ctx context.Context, cmd protocol.Read) (*Plan, error) {
 	return c.reads.Plan(ctx, cmd)
+}
+
+// PlanPinned plans a normalized read command at the moment of an earlier plan.
+func (c *Cluster) PlanPinned(ctx context.Context, cmd protocol.Read, pin *Pin) (*Plan, error) {
+	return c.reads.PlanPinned(ctx, cmd, pin)
 }
 
 // Open prepares a task, if Milvus would let the caller query its collection.

@@ -3,6 +3,7 @@ package standin
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"hash/crc32"
 	"maps"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/milvus-io/milvus-proto/go-api/v2/commonpb"
 	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	"github.com/twmb/murmur3"
 )
 
 const defaultPartition = "_default"
@@ -43,9 +45,16 @@ func (c *Collection) placer(name string) (func(Row) int64, error) {
 		return nil, errNamedPartition
 	}
 	ids, err := c.partitionIDs(nil)
-	return func(row Row) int64 { // Milvus hashes otherwise, which no client can rely on
-		return ids[crc32.ChecksumIEEE(fmt.Append(nil, row[key.GetName()]))%uint32(len(ids))]
-	}, err
+	return func(row Row) int64 { return ids[hashOfKey(row[key.GetName()])%uint32(len(ids))] }, err
+}
+
+// hashOfKey follows typeutil.HashKey2Partitions.
+func hashOfKey(value any) uint32 {
+	if text, ok := value.(string); ok {
+		return crc32.ChecksumIEEE([]byte(text[:min(len(text), 100)]))
+	}
+	number, _ := value.(int64)
+	return murmur3.Sum32(binary.LittleEndian.AppendUint64(nil, uint64(number))) & 0x7fffffff
 }
 
 var errNamedPartition = Unexpected.Errorf(

@@ -27,6 +27,13 @@ func Repeat(value int64) Page {
 	return Page{Rows: ConstantRows, Indexes: allFirst, Stored: Stored{Width: 8, Data: Bytes([]int64{value})}}
 }
 
+// RepeatText returns a page of one string.
+func RepeatText(text string) Page {
+	p := Page{Rows: ConstantRows, Indexes: allFirst}
+	p.Append([]byte(text))
+	return p
+}
+
 // Absent returns a page for rows that were written before f was added: its default, or else nulls.
 func Absent(f *schema.Field) (Page, error) {
 	p := Page{Rows: ConstantRows, Indexes: allFirst, Stored: Stored{Width: f.Width()}}

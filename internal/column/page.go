@@ -111,6 +111,28 @@ func (p *Page) Skip(n int) {
 	}
 }
 
+// Reorder puts all the page's rows in a new order, which lists for each place the row that goes there.
+func (p *Page) Reorder(order []int) {
+	places := make([]int32, p.Rows)
+	if p.Present == nil {
+		for row := range places {
+			places[row] = int32(p.place(row))
+		}
+	} else {
+		p.findPlaces(places, []Run{{Len: p.Rows}})
+		p.Present = make([]byte, p.Rows)
+	}
+	p.Indexes = make([]int32, 0, p.Rows)
+	for row, from := range order {
+		if places[from] < 0 {
+			continue
+		}
+		if p.Indexes = append(p.Indexes, places[from]); p.Present != nil {
+			p.Present[row] = 1
+		}
+	}
+}
+
 // Fit says how many rows, from one to limit, to take so that they have no more than size bytes.
 // A dictionary lets a small page stand for any amount of data.
 func (p *Page) Fit(limit, size int) int {

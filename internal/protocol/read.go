@@ -30,6 +30,8 @@ type Read struct {
 	Backup      string     `json:"backup,omitempty"`
 	RawVectors  bool       `json:"raw_vectors,omitempty"`
 	Compression string     `json:"compression,omitempty"`
+	Pin         bool       `json:"pin,omitempty"`
+	Pinned      string     `json:"pinned,omitempty"` // of an earlier plan
 }
 
 // Normalize implements Message.
@@ -73,6 +75,7 @@ type Report struct {
 type Planned struct {
 	Report
 	Warnings []string `json:"warnings,omitempty"`
+	Pinned   string   `json:"pinned,omitempty"`
 }
 
 // Decode is the command of DoExchange.

@@ -139,8 +139,11 @@ func (c *Collection) Key() *Field {
 func (c *Collection) Meta() *Field { return c.find(func(f *Field) bool { return f.Dynamic }) }
 
 // HasPartitionKey reports whether Milvus chooses each row's partition by one of its fields.
-func (c *Collection) HasPartitionKey() bool {
-	return c.find(func(f *Field) bool { return f.PartitionKey }) != nil
+func (c *Collection) HasPartitionKey() bool { return c.PartitionKey() != nil }
+
+// PartitionKey returns that field, or nil.
+func (c *Collection) PartitionKey() *Field {
+	return c.find(func(f *Field) bool { return f.PartitionKey })
 }
 
 // TTLField is the property that names the field which holds each row's time of expiry.

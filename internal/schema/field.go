@@ -15,11 +15,12 @@ import (
 
 // Field IDs below the user's, which start at FirstUserID. Milvus stores the first two; the others are ours.
 const (
-	RowIDField     int64 = 0
-	TimestampField int64 = 1
-	SegmentField   int64 = -1
-	PartitionField int64 = -2
-	FirstUserID    int64 = 100
+	RowIDField         int64 = 0
+	TimestampField     int64 = 1
+	SegmentField       int64 = -1
+	PartitionField     int64 = -2
+	PartitionNameField int64 = -3
+	FirstUserID        int64 = 100
 )
 
 // MetaName is the name of the JSON column that holds dynamic fields.
@@ -27,10 +28,11 @@ const MetaName = "$meta"
 
 // The hidden columns, which a read returns only when they are named.
 var (
-	SegmentColumn   = &Field{ID: SegmentField, Name: "_segment_id", Type: Int64}
-	PartitionColumn = &Field{ID: PartitionField, Name: "_partition_id", Type: Int64}
-	TimestampColumn = &Field{ID: TimestampField, Name: "_timestamp", Type: Int64}
-	Hidden          = []*Field{SegmentColumn, PartitionColumn, TimestampColumn}
+	SegmentColumn       = &Field{ID: SegmentField, Name: "_segment_id", Type: Int64}
+	PartitionColumn     = &Field{ID: PartitionField, Name: "_partition_id", Type: Int64}
+	TimestampColumn     = &Field{ID: TimestampField, Name: "_timestamp", Type: Int64}
+	PartitionNameColumn = &Field{ID: PartitionNameField, Name: "_partition", Type: VarChar}
+	Hidden              = []*Field{SegmentColumn, PartitionColumn, TimestampColumn, PartitionNameColumn}
 )
 
 // Field is one column of a collection.

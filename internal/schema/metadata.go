@@ -3,6 +3,7 @@ package schema
 import (
 	"encoding/base64"
 	"encoding/json"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,7 +38,7 @@ func (f *Field) flags() map[string]*bool {
 
 func (f *Field) metadata() map[string]string {
 	m := map[string]string{keyType: f.Type.String()}
-	if f == SegmentColumn || f == PartitionColumn || f == TimestampColumn {
+	if slices.Contains(Hidden, f) {
 		m[keyHidden] = "true"
 	}
 	if f.Type == Array || f.Type == ArrayOfVector {

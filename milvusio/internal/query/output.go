@@ -23,7 +23,8 @@ const guessedBytes = 64
 // output is the fields to ask Milvus for, and how its reply becomes a record.
 type output struct {
 	collection *schema.Collection
-	asked      []string
+	asked      []*schema.Field
+	placed     bool           // rows need their partitions' names
 	where      *filter.Filter // applied here, since Milvus's filters mean something else
 	columns    []*schema.Field
 	raw        bool
@@ -46,36 +47,62 @@ func (q Query) newOutput() (o *output, err error) {
 	if o.where != nil {
 		needed = append(needed, o.where.Columns()...)
 	}
+	o.placed = slices.Contains(needed, schema.PartitionNameColumn)
+	if by := q.Collection.PartitionKey(); o.placed && by != nil {
+		needed = append(needed, by)
+	}
 	for _, f := range needed {
-		if slices.Contains(schema.Hidden, f) {
+		switch {
+		case f == schema.PartitionNameColumn || slices.Contains(o.asked, f):
+		case slices.Contains(schema.Hidden, f):
 			return nil, fault.Unsupported.Errorf("column %q can be read only from storage", f.Name)
-		}
-		if !slices.Contains(o.asked, f.Name) {
-			o.asked = append(o.asked, f.Name)
+		default:
+			o.asked = append(o.asked, f)
 		}
 	}
 	return o, nil
 }
 
-func (o *output) guessRowBytes() (bytes int64) {
-	for _, name := range o.asked {
-		bytes += int64(cmp.Or(o.collection.Field(name).Width(), guessedBytes))
+func (o *output) askedNames() (names []string) {
+	for _, f := range o.asked {
+		names = append(names, f.Name)
+	}
+	return names
+}
+
+func guessRowBytes(fields []*schema.Field) (bytes int64) {
+	for _, f := range fields {
+		bytes += int64(cmp.Or(f.Width(), guessedBytes))
 	}
 	return bytes
 }
 
 // page is the rows of one reply, of which runs are wanted.
 type page struct {
-	data []*schemapb.FieldData
-	rows int
-	runs []column.Run
+	data       []*schemapb.FieldData
+	keys       []Key
+	partitions []string // of each row, if they are needed
+
+	order []int // the rows by key, if they came otherwise
+	runs  []column.Run
 }
 
-// record converts the rows of a reply that pass the predicate. It is nil if none does; if not, the caller releases it.
-func (o *output) record(
-	ctx context.Context, alloc memory.Allocator, data []*schemapb.FieldData, rows int,
-) (arrow.Record, error) {
-	p, kept := page{data: data, rows: rows, runs: []column.Run{{Len: rows}}}, rows
+// sort makes the order of rows independent of where pages end, which depends on the columns.
+func (p *page) sort() {
+	if slices.IsSortedFunc(p.keys, Key.compare) {
+		return
+	}
+	for row := range p.keys {
+		p.order = append(p.order, row)
+	}
+	slices.SortStableFunc(p.order, func(a, b int) int { return p.keys[a].compare(p.keys[b]) })
+}
+
+// record converts the rows of a page that pass the predicate. It is nil if none does; if not, the caller releases it.
+func (o *output) record(ctx context.Context, alloc memory.Allocator, p page) (arrow.Record, error) {
+	rows, kept := len(p.keys), len(p.keys)
+	p.runs = []column.Run{{Len: rows}}
+	p.sort()
 	if o.where != nil && rows > 0 {
 		deciding, err := o.arrays(alloc, p, o.where.Columns(), false)
 		if err != nil {
@@ -131,15 +158,29 @@ func (p page) array(alloc memory.Allocator, f *schema.Field, raw bool) (arrow.Ar
 	var values []column.Values
 	defer func() { pool.ReleaseAll(values) }()
 	for _, leaf := range column.Leaves(f) {
-		data := fieldDataOf(p.data, f.Name)
-		if leaf != f {
-			data = fieldDataOf(data.GetStructArrays().GetFields(), leaf.Name, f.Name+"["+leaf.Name+"]")
-		}
-		stored, err := column.FromFieldData(leaf, data, p.rows)
+		stored, err := p.stored(f, leaf)
 		if err != nil {
 			return nil, err
 		}
-		values = append(values, stored.Take(alloc, p.rows, p.runs))
+		if p.order != nil {
+			stored.Reorder(p.order)
+		}
+		values = append(values, stored.Take(alloc, len(p.keys), p.runs))
 	}
 	return column.ToArrow(alloc, f, raw, values...)
+}
+
+func (p page) stored(f, leaf *schema.Field) (column.Page, error) {
+	if f == schema.PartitionNameColumn {
+		names := column.Page{Rows: len(p.partitions)}
+		for _, name := range p.partitions {
+			names.Append([]byte(name))
+		}
+		return names, nil
+	}
+	data := fieldDataOf(p.data, f.Name)
+	if leaf != f {
+		data = fieldDataOf(data.GetStructArrays().GetFields(), leaf.Name, f.Name+"["+leaf.Name+"]")
+	}
+	return column.FromFieldData(leaf, data, len(p.keys))
 }

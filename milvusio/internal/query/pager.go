@@ -76,11 +76,11 @@ func (p *Pager) Schema() *arrow.Schema { return p.output.schema }
 func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 	for {
 		p.previous = p.at
-		reply, keys, err := p.nextPage(ctx)
+		rows, err := p.nextPage(ctx)
 		if err != nil {
 			return nil, err
 		}
-		record, err := p.output.record(ctx, p.alloc, reply.GetFieldsData(), len(keys))
+		record, err := p.output.record(ctx, p.alloc, rows)
 		if record != nil || err != nil {
 			return record, err
 		}
@@ -90,15 +90,15 @@ func (p *Pager) Next(ctx context.Context) (arrow.Record, error) {
 // Pause gives back the pager's memory. The next record starts where the last one did.
 func (p *Pager) Pause() { p.at, p.listed = p.previous, nil }
 
-func (p *Pager) nextPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
+func (p *Pager) nextPage(ctx context.Context) (page, error) {
 	for doubts := 0; ; {
-		reply, keys, err := p.tryPage(ctx)
+		rows, err := p.tryPage(ctx)
 		var short shortReply
 		switch {
 		case !errors.As(err, &short):
-			return reply, keys, err
+			return rows, err
 		case doubts == maxDoubts:
-			return nil, nil, fault.Aborted.Errorf("Milvus counts rows of collection %q that its Query does not give, "+
+			return page{}, fault.Aborted.Errorf("Milvus counts rows of collection %q that its Query does not give, "+
 				"where %.300s: read again, or from storage", p.query.Collection.Name, short.where)
 		}
 		doubts++ // a write may have come between the two answers
@@ -106,16 +106,16 @@ func (p *Pager) nextPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 	}
 }
 
-func (p *Pager) tryPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
+func (p *Pager) tryPage(ctx context.Context) (page, error) {
 	for {
 		if len(p.listed) == 0 {
 			if err := p.listKeys(ctx); err != nil {
-				return nil, nil, err
+				return page{}, err
 			}
 		}
 		n := min(p.pageRows, len(p.listed))
-		page := Range{After: p.at.rest.After, Through: &p.listed[n-1]}
-		reply, err := p.fetchUnlessCrowded(ctx, page)
+		asked := Range{After: p.at.rest.After, Through: &p.listed[n-1]}
+		reply, err := p.fetchUnlessCrowded(ctx, asked)
 		switch {
 		case isTooLarge(err) && n > 1:
 			p.pageRows = max(n/4, 1)
@@ -124,22 +124,30 @@ func (p *Pager) tryPage(ctx context.Context) (*pb.QueryResults, []Key, error) {
 			p.listed = nil // the first key of a new list is surely the lowest
 			continue
 		case errors.Is(err, errCrowded): // then this is one key, stored very often
-			reply, err = p.fetch(ctx, page)
+			reply, err = p.fetch(ctx, asked)
 		}
 		if err != nil {
-			return nil, nil, err
+			return page{}, err
 		}
-		keys, err := p.query.keysOf(reply, page)
+		rows, err := p.pageOf(ctx, reply, asked)
 		if err == nil {
-			err = p.moveOn(ctx, p.listed[:n], keys)
+			err = p.moveOn(ctx, p.listed[:n], rows.keys)
 		}
 		if err != nil {
-			return nil, nil, err
+			return page{}, err
 		}
-		fitting := max(len(keys), 1) * pageBytes / max(proto.Size(reply), 1)
+		fitting := max(len(rows.keys), 1) * pageBytes / max(proto.Size(reply), 1)
 		p.pageRows = max(min(fitting, 8*p.pageRows, maxLimit), 1)
-		return reply, keys, nil
+		return rows, nil
 	}
+}
+
+func (p *Pager) pageOf(ctx context.Context, reply *pb.QueryResults, asked Range) (rows page, err error) {
+	rows.data = reply.GetFieldsData()
+	if rows.keys, err = p.query.keysOf(reply, asked); err == nil && p.output.placed && len(rows.keys) > 0 {
+		rows.partitions, err = p.query.partitionsOf(ctx, rows, asked)
+	}
+	return rows, err
 }
 
 // moveOn goes past the last key that came, once every listed key up to there is accounted for.
@@ -215,7 +223,7 @@ func (p *Pager) fetchUnlessCrowded(ctx context.Context, page Range) (*pb.QueryRe
 }
 
 func (p *Pager) fetch(ctx context.Context, page Range) (*pb.QueryResults, error) {
-	return p.query.ask(ctx, p.query.expression(page), p.output.asked, maxLimit)
+	return p.query.ask(ctx, p.query.expression(page), p.output.askedNames(), maxLimit)
 }
 
 func isTooLarge(err error) bool {

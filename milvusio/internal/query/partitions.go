@@ -20,8 +20,8 @@ import (
 // not loaded is refused. So where a collection has several, every query names them.
 
 // partitionsToName returns the partitions that the read's queries name, all of which are loaded.
-// It is for a collection of which some part is loaded. It warns in the plan if it cannot be sure.
-func (q Query) partitionsToName(ctx context.Context, plan *Plan) ([]string, error) {
+// It is for a collection of which some part is loaded. It warns in the cut if it cannot be sure.
+func (q Query) partitionsToName(ctx context.Context, cut *Cut) ([]string, error) {
 	if q.Collection.HasPartitionKey() { // it is loaded whole, and takes no names
 		return q.Read.Partitions, nil
 	}
@@ -32,7 +32,7 @@ func (q Query) partitionsToName(ctx context.Context, plan *Plan) ([]string, erro
 		return nil, err
 	case wanted != nil:
 	case fault.Is(err, fault.Denied):
-		plan.Warnings = append(plan.Warnings, fmt.Sprintf("if collection %q has partitions that are not loaded, rows "+
+		cut.Warnings = append(cut.Warnings, fmt.Sprintf("if collection %q has partitions that are not loaded, rows "+
 			`of theirs may be missing: to be sure, grant ShowPartitions or name the "partitions" to read`,
 			q.Collection.Name))
 		return nil, q.checkUnnamedPartitions(ctx)

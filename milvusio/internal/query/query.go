@@ -58,6 +58,8 @@ type Query struct {
 	Collection *schema.Collection
 	Read       protocol.Read
 	Snapshot   uint64
+
+	PartitionNames []string // of all the collection's partitions, if the read uses that column
 }
 
 func (q Query) expression(r Range) string { return q.filtered(q.conditions(r)...) }

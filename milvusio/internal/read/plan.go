@@ -4,12 +4,16 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
+	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/filter"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/schema"
+	"milvusflight/milvusio/internal/query"
 	"milvusflight/milvusio/internal/segments"
 )
 
@@ -21,6 +25,7 @@ type Plan struct {
 	Tasks    []Task
 	Segments func() []PlannedSegment // lists the files; empty on the query path
 	Warnings []string
+	Pin      *Pin // if the read asked for one
 }
 
 // Plan plans a normalized read command.
@@ -32,7 +37,7 @@ func (r *Reader) Plan(ctx context.Context, read protocol.Read) (plan *Plan, err 
 	if task.Collection, err = r.Catalog.Describe(ctx, read.Target); err != nil {
 		return nil, err
 	}
-	if err := r.check(ctx, task); err != nil {
+	if err := r.check(ctx, &task); err != nil {
 		return nil, err
 	}
 	milvus, err := r.Milvus.Release(ctx)
@@ -41,40 +46,56 @@ func (r *Reader) Plan(ctx context.Context, read protocol.Read) (plan *Plan, err 
 	}
 	task.Milvus = milvus.String()
 	if read.Method == protocol.MethodQuery {
-		return r.planQuery(ctx, task, "it was asked for")
+		return r.planQuery(ctx, task, nil, "it was asked for")
 	}
-	plan, err = r.planStorage(ctx, task)
-	if err == nil || read.Method == protocol.MethodStorage || !queryMayHelp(ctx, err) {
+	return r.planEither(ctx, task, r.Segments.Plan)
+}
+
+// planEither takes storage if it can, and else the query path if the read allows that.
+func (r *Reader) planEither(ctx context.Context, task Task, find findSegments) (*Plan, error) {
+	plan, err := r.planStorage(ctx, task, find)
+	if err == nil || task.Read.Method == protocol.MethodStorage || !queryMayHelp(ctx, err) {
 		return plan, err
 	}
 	return r.fallBack(ctx, task, err)
 }
 
-// check refuses the mistakes that no path can get round, before any flush.
-func (r *Reader) check(ctx context.Context, task Task) error {
+// check refuses the mistakes that no path can get round, before any flush. It sets the task's PartitionNames.
+func (r *Reader) check(ctx context.Context, task *Task) error {
 	coll, read := task.Collection, task.Read
 	if err := r.Catalog.CheckMayQuery(ctx, coll); err != nil {
 		return err
 	}
-	if _, err := coll.Columns(read.Columns); err != nil {
+	used, err := coll.Columns(read.Columns)
+	if err != nil {
 		return err
 	}
 	if err := filter.Check(read.Filter); err != nil {
 		return err
 	}
-	if _, err := filter.CompileWhere(coll, read.Where); err != nil {
+	where, err := filter.CompileWhere(coll, read.Where)
+	if err != nil {
 		return err
 	}
-	if read.Partitions == nil {
+	if where != nil {
+		used = append(used, where.Columns()...)
+	}
+	needsNames := slices.Contains(used, schema.PartitionNameColumn)
+	if read.Partitions == nil && !needsNames {
 		return nil
 	}
 	all, err := r.Catalog.Partitions(ctx, coll)
-	if fault.Is(err, fault.Denied) { // then Query refuses a partition that is missing
+	switch denied := fault.Is(err, fault.Denied); {
+	case denied && needsNames:
+		return fmt.Errorf("column %q takes the ShowPartitions privilege: %w", schema.PartitionNameColumn.Name, err)
+	case denied: // then Query refuses a partition that is missing
 		return nil
+	case err != nil:
+		return err
+	case needsNames:
+		task.PartitionNames = all.Names()
 	}
-	if err == nil {
-		_, err = all.Pick(coll, read.Partitions)
-	}
+	_, err = all.Pick(coll, read.Partitions)
 	return err
 }
 
@@ -90,9 +111,12 @@ func queryMayHelp(ctx context.Context, storageErr error) bool {
 // fallBack takes the query path after storage has refused. If that fails too, the error has both reasons.
 func (r *Reader) fallBack(ctx context.Context, task Task, storageErr error) (*Plan, error) {
 	hasStorage := !errors.Is(storageErr, errNoStorage)
-	plan, queryErr := r.planQuery(ctx, task, storageErr.Error())
+	plan, queryErr := r.planQuery(ctx, task, nil, storageErr.Error())
 	if queryErr == nil {
 		plan.Report.Fallback = hasStorage
+		if plan.Pin != nil {
+			plan.Pin.Fallback = hasStorage
+		}
 		return plan, nil
 	}
 	kind := fault.KindOf(storageErr)
@@ -103,15 +127,19 @@ func (r *Reader) fallBack(ctx context.Context, task Task, storageErr error) (*Pl
 		task.Collection.Name, storageErr, queryErr)
 }
 
-func (r *Reader) planQuery(ctx context.Context, task Task, reason string) (*Plan, error) {
-	planned, err := r.queryOf(task).Plan(ctx)
+func (r *Reader) planQuery(ctx context.Context, task Task, within *query.Cut, reason string) (*Plan, error) {
+	planned, err := r.queryOf(task).PlanWithin(ctx, within)
 	if err != nil {
 		return nil, err
+	}
+	plan := &Plan{Schema: planned.Schema, Rows: -1, Segments: func() []PlannedSegment { return []PlannedSegment{} }}
+	if task.Read.Pin {
+		plan.Pin = task.newPin()
+		plan.Pin.Query, plan.Pin.Reason = &planned.Shared, reason
 	}
 	if !planned.Pinned {
 		reason += "; this Milvus cannot query at a fixed time, so writes made during the read may show in it"
 	}
-	plan := &Plan{Schema: planned.Schema, Rows: -1, Segments: func() []PlannedSegment { return []PlannedSegment{} }}
 	plan.Report = protocol.Report{
 		Method: protocol.MethodQuery, Reason: reason, EstimatedRows: planned.Rows, EstimatedBytes: planned.Bytes,
 	}

@@ -26,7 +26,10 @@ type PlannedFile struct {
 	Bytes int64  `json:"bytes"`
 }
 
-func (r *Reader) planStorage(ctx context.Context, task Task) (*Plan, error) {
+// findSegments is a source of a live collection's segments.
+type findSegments func(context.Context, segments.Request) (*segments.Plan, error)
+
+func (r *Reader) planStorage(ctx context.Context, task Task, find findSegments) (*Plan, error) {
 	root, err := r.rootOf(task.Read)
 	if err != nil {
 		return nil, err
@@ -47,7 +50,7 @@ func (r *Reader) planStorage(ctx context.Context, task Task) (*Plan, error) {
 			return nil, err
 		}
 	}
-	found, err := r.Segments.Plan(ctx, request)
+	found, err := find(ctx, request)
 	if err != nil {
 		return nil, err
 	}
@@ -103,9 +106,22 @@ func cut(task Task, scan *binlog.Scan, found *segments.Plan, root store.Reader) 
 	if exact {
 		plan.Rows = rows
 	}
-	task.Snapshot, task.Expired = scan.Snapshot, scan.Expired
+	if task.Read.Pin {
+		plan.Pin = task.newPin()
+		plan.Pin.Storage = found.Pin(scan)
+	}
+	task.Snapshot, task.Expired, task.PartitionNames = scan.Snapshot, scan.Expired, nil
+	names := map[int64]string{}
+	for name, id := range found.Partitions {
+		names[id] = name
+	}
 	for i := range parts {
-		task.Part = &parts[i]
+		if task.Part = &parts[i]; scan.Uses(schema.PartitionNameColumn) {
+			task.PartitionsByID = map[int64]string{}
+			for _, batch := range task.Part.Pieces {
+				task.PartitionsByID[batch.Partition] = names[batch.Partition]
+			}
+		}
 		plan.Tasks = append(plan.Tasks, task)
 	}
 	return plan

@@ -21,6 +21,10 @@ type Task struct {
 	Expired    uint64             `json:"expired,omitempty"`
 	Part       *binlog.Part       `json:"part,omitempty"` // on the storage path
 	Keys       *query.Range       `json:"keys,omitempty"` // on the query path
+
+	// The names of partitions, if the read uses that column: on storage by ID, and for Query those of all.
+	PartitionsByID map[int64]string `json:"partitions_by_id,omitempty"`
+	PartitionNames []string         `json:"partition_names,omitempty"`
 }
 
 // scan is the task as the storage path takes it.
@@ -31,7 +35,8 @@ func (t *Task) scan(ctx context.Context) (*binlog.Scan, error) {
 	}
 	scan := &binlog.Scan{
 		ID: t.ID, Key: t.Collection.Key(), Snapshot: t.Snapshot, Expired: t.Expired,
-		Columns: columns, Raw: t.Read.RawVectors, Schema: t.Collection.ArrowSchema(columns, t.Read.RawVectors),
+		PartitionNames: t.PartitionsByID,
+		Columns:        columns, Raw: t.Read.RawVectors, Schema: t.Collection.ArrowSchema(columns, t.Read.RawVectors),
 	}
 	compiled, err := filter.Compile(ctx, t.Collection, t.Read.Filter, t.dialect(), t.Read.Where)
 	if compiled != nil {
@@ -50,6 +55,6 @@ func (r *Reader) queryOf(t Task) query.Query {
 	read.Filter = filter.BracketRanges(read.Filter)
 	return query.Query{
 		Milvus: r.Milvus, Catalog: r.Catalog, Release: release.Parse(t.Milvus),
-		Collection: t.Collection, Read: read, Snapshot: t.Snapshot,
+		Collection: t.Collection, Read: read, Snapshot: t.Snapshot, PartitionNames: t.PartitionNames,
 	}
 }

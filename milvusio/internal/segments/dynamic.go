@@ -16,10 +16,8 @@ const mostSegmentsAsked = 64
 // The files tell which are not $meta. Of several that are, the highest is: dynamic fields can be turned off and on.
 func (r Request) findMeta(ctx context.Context, listing *binlog.Listing) error {
 	meta, candidates := r.Collection.Meta(), slices.Clone(r.Collection.MetaCandidates)
-	needed := slices.Contains(r.Scan.Columns, meta) ||
-		r.Scan.Chooser != nil && slices.Contains(r.Scan.Chooser.Columns(), meta)
 	stored := slices.DeleteFunc(listing.Segments(), func(s binlog.StoredSegment) bool { return !s.Rows })
-	if candidates == nil || !needed || len(stored) == 0 {
+	if candidates == nil || !r.Scan.Uses(meta) || len(stored) == 0 {
 		return nil
 	}
 	if half := mostSegmentsAsked / 2; len(stored) > mostSegmentsAsked { // the oldest have what was dropped

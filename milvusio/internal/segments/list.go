@@ -15,6 +15,7 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/release"
+	"milvusflight/internal/schema"
 )
 
 const (
@@ -117,9 +118,10 @@ func (a *attempt) livePartitions(ctx context.Context) (map[int64]bool, error) {
 	coll := a.Collection
 	all, err := a.Catalog.Partitions(ctx, coll)
 	if err == nil {
+		a.partitions = all
 		return all.Pick(coll, a.Read.Partitions)
 	}
-	if !fault.Is(err, fault.Denied) {
+	if !fault.Is(err, fault.Denied) || a.Scan.Uses(schema.PartitionNameColumn) {
 		return nil, err
 	}
 	// The partitions that are made with a collection cannot be dropped: those of a partition key, and the default

@@ -62,9 +62,12 @@ type Request struct {
 
 // Plan is the segments of a read, and their files.
 type Plan struct {
-	Segments []binlog.Segment
-	Layout   *binlog.Layout
-	Reason   string // for the plan's report
+	Segments   []binlog.Segment
+	Partitions catalog.Partitions // nil if the caller may not list them
+	Layout     *binlog.Layout
+	Reason     string // for the plan's report
+
+	listing *binlog.Listing
 }
 
 // Planner plans reads of live collections.
@@ -92,9 +95,10 @@ type attempt struct {
 	Planner
 	Request
 
-	flushed catalog.FlushPoint // zero without a flush
-	listed  []*pb.PersistentSegmentInfo
-	listing *binlog.Listing
+	flushed    catalog.FlushPoint // zero without a flush
+	listed     []*pb.PersistentSegmentInfo
+	listing    *binlog.Listing
+	partitions catalog.Partitions
 }
 
 // plan follows the one safe order: flush, list the segments, and only then list their files.
@@ -116,7 +120,8 @@ func (a *attempt) plan(ctx context.Context) (plan *Plan, err error) {
 	if err := a.checkClustering(ctx, segments); err != nil {
 		return nil, err
 	}
-	return a.findFiles(ctx, a.listing, segments, "storage holds the "+countOf(segments)+" that Milvus lists")
+	reason := "storage holds the " + countOf(segments) + " that Milvus lists"
+	return a.findFiles(ctx, &Plan{Segments: segments, Partitions: a.partitions, Reason: reason, listing: a.listing})
 }
 
 func (a *attempt) flush(ctx context.Context) (err error) {
@@ -144,17 +149,16 @@ func (e storageOnlyError) Unwrap() error { return e.error }
 // IsStorageOnly reports whether Milvus refused a plan something that the query path does without.
 func IsStorageOnly(err error) bool { return errors.As(err, &storageOnlyError{}) }
 
-func (r Request) findFiles(
-	ctx context.Context, listing *binlog.Listing, segments []binlog.Segment, reason string,
-) (*Plan, error) {
-	if err := r.findMeta(ctx, listing); err != nil {
+// findFiles gives a plan its layout.
+func (r Request) findFiles(ctx context.Context, plan *Plan) (_ *Plan, err error) {
+	if err := r.findMeta(ctx, plan.listing); err != nil {
 		return nil, err
 	}
-	layout, err := r.Files.Resolve(ctx, listing, r.Scan, segments, r.Release.Has(release.AddedFields))
+	plan.Layout, err = r.Files.Resolve(ctx, plan.listing, r.Scan, plan.Segments, r.Release.Has(release.AddedFields))
 	if err != nil {
 		return nil, err
 	}
-	return &Plan{Segments: segments, Layout: layout, Reason: reason}, nil
+	return plan, nil
 }
 
 func countOf[Segment any](segments []Segment) string {
