@@ -27,6 +27,7 @@ type actionCall struct {
 	ctx      context.Context
 	home     protocol.Home
 	progress func(percent int)
+	named    *namedCalls
 }
 
 // taking makes an action whose body is a message of type M.
@@ -67,6 +68,7 @@ var actions = map[string]action{
 	"version": taking("The server's release and protocol", func(c actionCall, _ nothing) (any, error) {
 		return protocol.Version{Version: version.Number(), Protocol: version.Protocol, Database: string(c.home)}, nil
 	}),
+	"cancel_call": taking("Cancel the call with that x-call-id header", cancelCall),
 	"create": taking("Create a collection for a schema", func(c actionCall, b protocol.Begin) (any, error) {
 		return withSchema(b, c, c.Create)
 	}),
@@ -135,7 +137,7 @@ func (s *service) DoAction(request *flight.Action, stream flight.FlightService_D
 	}
 	// If the client is gone, so is the context, which is what stops the action.
 	progress := func(percent int) { _ = send(protocol.Progress{Percent: percent}) }
-	result, err := a.run(actionCall{s.Cluster, stream.Context(), s.home(), progress}, request.GetBody())
+	result, err := a.run(actionCall{s.Cluster, stream.Context(), s.home(), progress, &s.named}, request.GetBody())
 	if err != nil {
 		return err
 	}

@@ -69,6 +69,8 @@ func (s *service) call(ctx context.Context, method string, handle func(context.C
 	if err != nil {
 		return err
 	}
+	ctx, leave := s.named.enter(ctx)
+	defer leave()
 	return handle(milvusrpc.WithToken(ctx, token))
 }
 

@@ -56,6 +56,7 @@ type service struct {
 	budget   *budget.Budget
 	incoming memory.Allocator    // charges the budget for what clients send
 	inflater *semaphore.Weighted // for one at a time to decompress what may be far larger than what was sent
+	named    namedCalls
 	streams  atomic.Int64
 	draining atomic.Bool
 }

@@ -17,6 +17,7 @@ import (
 const (
 	HeaderAuthorization = "authorization"
 	HeaderAccessToken   = "x-access-token"
+	HeaderCallID        = "x-call-id"
 )
 
 // DefaultDatabase is the database of a command that names none.
