@@ -1,3 +1,4 @@
+import contextlib
 import re
 from pathlib import Path
 
@@ -145,3 +146,45 @@ def test_no_part_of_the_uri_is_passed_over():
         choose_database(Options({"milvus.uri": "http://milvus/v2/vectordb"}))
     with pytest.warns(MilvusFlightWarning, match="has no effect"):
         assert choose_database(Options({"milvus.uri": "http://milvus?db_name=a/b"})) is None
+
+
+@pytest.mark.parametrize(
+    ("given", "collection", "database", "warning"),
+    [
+        ({"path": "docs"}, "docs", None, None),
+        ({"PATH": " shop.docs", "database": "shop"}, "docs", "shop", None),
+        ({"collection": "docs", "database.name": "shop"}, "docs", "shop", None),
+        ({"path": "docs", "milvus.collection.name": "docs"}, "docs", None, None),
+        ({"path": "shop.other", "milvus.collection.name": "docs"}, "docs", None, 'the path is "shop.other"'),
+        ({"path": "/tmp/x", "milvus.collection.name": "docs"}, "docs", None, 'the path is "/tmp/x"'),
+        ({"collection": "other", "milvus.collection.name": "docs"}, "docs", None, "option collection has no effect"),
+        ({}, "hello_milvus", None, '"hello_milvus" is used'),
+        ({"path": "docs", "url": "jdbc:mysql:", "user": "me", "database": "sql"}, "docs", None, "taken for JDBC's"),
+        ({"path": "docs", "mode": "upsert"}, "docs", None, "did you mean milvus.write.mode"),
+        ({"path": "docs", "colection": "other"}, "docs", None, "did you mean milvus.collection.name"),
+    ],
+)
+def test_the_ways_to_name_a_collection(given, collection, database, warning):
+    with pytest.warns(MilvusFlightWarning, match=warning) if warning else contextlib.nullcontext():
+        assert _commands.target(Options(given)) == {"collection": collection, "database": database}
+
+
+@pytest.mark.parametrize(
+    "given", [{"path": "/tmp/x"}, {"path": "a.b.c"}, {"paths": '["a","b"]'}, {"path": "a.b", "database": "c"}]
+)
+def test_a_path_that_names_no_one_collection_is_refused(given):
+    with pytest.raises(ValueError, match="the path"):
+        _commands.target(Options(given))
+
+
+def test_options_that_bear_on_an_overwrite():
+    narrowing = Options({"partitions": "p1", "filter": "id < 4", "overwriteSchema": True})
+    assert _commands.overwriting(narrowing, True) == {
+        "overwrite": True,
+        "replace_schema": True,
+        "overwrite_only": {"partitions": ["p1"], "filter": "id < 4"},
+    }
+    with pytest.warns(MilvusFlightWarning, match="no effect without an overwrite"):
+        assert _commands.overwriting(narrowing, False) == {"overwrite": False}
+    assert _commands.overwriting(Options({}), True, dynamic=True)["overwrite_only"] == {"written_partitions": True}
+    assert not _commands.overwriting(Options({"partitionOverwriteMode": "STATIC"}), True, True)["overwrite_only"]

@@ -13,6 +13,7 @@ from milvus_flight._batches import as_reader, for_sending
 from milvus_flight._connection import Connection
 from milvus_flight._errors import warn
 from milvus_flight._fetch import Fetch
+from milvus_flight._field_types import field_types
 from milvus_flight._job import Job
 from milvus_flight._options import Options
 
@@ -132,6 +133,8 @@ class Client:
         mode: str | None = None,
         create: Mapping[str, Any] | None = None,
         overwrite: bool = False,
+        replace_schema: bool | None = None,
+        overwrite_only: Mapping[str, Any] | None = None,
         new_keys: bool | None = None,
         max_request_rows: int | None = None,
         retry: bool = False,
@@ -145,14 +148,15 @@ class Client:
             "partition": partition,
             "mode": mode,
             "create": create,
-            "overwrite": overwrite,
+            "replace_schema": replace_schema,
+            "overwrite_only": overwrite_only,
             "new_keys": new_keys,
             "max_request_rows": max_request_rows,
             "retry": retry,
         }
         command = _commands.write(self._connection.options, collection, database, create_missing=False)
-        command |= _commands.given(arguments)
-        reader = as_reader(data)
+        command |= _commands.overwriting(self._connection.options, overwrite) | _commands.given(arguments)
+        reader = as_reader(data, field_types(self._connection, command))
         schema, batches = for_sending(reader.schema, reader)
         if not overwrite and command["mode"].lower() != "import":
             result = self._connection.put(command, schema, batches)

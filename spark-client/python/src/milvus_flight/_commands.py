@@ -92,8 +92,33 @@ def write(
         "create": create if create or create_missing else None,
         "new_keys": options.flag("milvus.write.newKeys"),
         "max_request_rows": options.number("milvus.insertMaxBatchSize"),
-        "api_key": options.text("zillizcloud.apiKey"),
+        "api_key": options.text("zillizcloud.token") or options.text("zillizcloud.apiKey"),
     }
+
+
+def overwriting(options: Options, overwrite: bool, dynamic: bool = False) -> dict[str, Any]:
+    """The keys of a write that say what it replaces. `dynamic` is the session's partitionOverwriteMode."""
+    replace_schema = options.flag("milvus.write.replaceSchema")
+    if not overwrite:
+        if replace_schema:
+            warn("option milvus.write.replaceSchema, or overwriteSchema, has no effect without an overwrite")
+        if options.text("replaceWhere"):
+            warn("option replaceWhere has no effect: this write adds to the collection")
+        return {"overwrite": False}
+    if options.text("replaceWhere"):
+        raise ValueError(
+            "option replaceWhere is not supported, since an overwrite replaces the whole collection. To replace some "
+            "rows, append with milvus.write.mode upsert, and remove the others with milvus.write.mode delete"
+        )
+    mode = options.word("partitionOverwriteMode") or ("dynamic" if dynamic and not replace_schema else "static")
+    if mode not in ("static", "dynamic"):
+        raise ValueError(f"option partitionOverwriteMode must be static or dynamic, not {mode!r}")
+    scope = {
+        "partitions": options.names("milvus.partitions") or None,
+        "filter": options.text("milvus.filter"),
+        "written_partitions": mode == "dynamic" or None,
+    }
+    return {"overwrite": True, "replace_schema": replace_schema or None, "overwrite_only": given(scope) or None}
 
 
 def _create(options: Options) -> dict[str, Any]:

@@ -17,6 +17,7 @@ import pyarrow as pa
 from pyarrow import flight
 
 from milvus_flight import _embedded
+from milvus_flight._call import Call, Headers
 from milvus_flight._commands import Command, given
 from milvus_flight._errors import MilvusFlightError, from_flight, warn
 from milvus_flight._options import Options
@@ -32,17 +33,18 @@ _log = logging.getLogger("milvus_flight")
 
 @dataclass(frozen=True)
 class Plan:
-    """A planned read. `rows` is None where deletes or a filter leave it open."""
+    """A planned read. `rows` is None where deletes or a filter leave it open. `pinned` is there if `pin` was set."""
 
     schema: pa.Schema
     tickets: list[bytes]
     rows: int | None
+    pinned: str | None
 
 
 @dataclass(frozen=True, repr=False)
 class _Channel:
     client: flight.FlightClient
-    call: flight.FlightCallOptions
+    headers: Headers
     uri: str
     server: _embedded.Server | None
     process: int = field(default_factory=os.getpid)
@@ -51,8 +53,9 @@ class _Channel:
 class Connection:
     """Dials on first use, and again after a failure, a restart or a fork. A pickled copy dials for itself."""
 
-    def __init__(self, options: Options, ticket_key: str = TICKET_KEY) -> None:
+    def __init__(self, options: Options, ticket_key: str = TICKET_KEY, user: _embedded.User | None = None) -> None:
         self.options = options
+        self._user = user or _embedded.User()
         self._ticket_key = ticket_key
         self._channel: _Channel | None = None
 
@@ -65,28 +68,38 @@ class Connection:
 
     def check(self) -> None:
         """Fails unless the server is there and new enough."""
-        self._dial()
+        with self._calling():
+            pass
 
     def schema(self, command: Command) -> pa.Schema:
-        with self._calling() as channel:
-            return channel.client.get_schema(_descriptor(command), channel.call).schema
+        with self._calling() as call:
+            return call.wait(call.client.get_schema, _descriptor(command), call.options).schema
+
+    def fields(self, command: Command) -> list[pa.Field]:
+        """Those of the collection that a command names, or none if it is missing."""
+        try:
+            return list(self.schema({key: command[key] for key in ("collection", "database")}))
+        except MilvusFlightError as error:
+            if error.code != "NotFound":
+                raise
+            return []
 
     def plan(self, command: Command) -> Plan:
-        with self._calling() as channel:
-            info = channel.client.get_flight_info(_descriptor(command), channel.call)
+        with self._calling() as call:
+            info = call.wait(call.client.get_flight_info, _descriptor(command), call.options)
         about = json.loads(info.app_metadata or "{}")
         if about.get("fallback"):
             warn(f"reading {command['collection']} by query, which is slower than from storage: {about['reason']}")
         for message in about.get("warnings", ()):
             warn(message)
         tickets = [endpoint.ticket.ticket for endpoint in info.endpoints]
-        return Plan(info.schema, tickets, info.total_records if info.total_records >= 0 else None)
+        return Plan(info.schema, tickets, info.total_records if info.total_records >= 0 else None, about.get("pinned"))
 
     @contextlib.contextmanager
     def get(self, ticket: bytes) -> Iterator[flight.FlightStreamReader]:
         """Opens one endpoint, and cancels what is left of it when the block ends."""
-        with self._calling() as channel:
-            stream = channel.client.do_get(flight.Ticket(ticket), channel.call)
+        with self._calling() as call:
+            stream = call.client.do_get(flight.Ticket(ticket), call.options)
             try:
                 yield stream
             finally:
@@ -95,35 +108,42 @@ class Connection:
     def put(self, command: Command, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> dict[str, Any]:
         """Writes one stream and returns the server's result.
 
-        pyarrow cannot cancel a DoPut: if `batches` fails, the server sees a stream that ended well. A write that
-        must be all or nothing therefore belongs in a job.
+        If `batches` fails, the server sees a stream that ended well. A write that must be all or nothing therefore
+        belongs in a job.
         """
-        with self._calling() as channel:
-            writer, replies = channel.client.do_put(_descriptor(command), schema, channel.call)
+        with self._calling() as call:
+            writer, replies = call.wait(call.client.do_put, _descriptor(command), schema, call.options)
             try:
                 for batch in batches:
-                    writer.write_batch(batch)
-                writer.done_writing()
-                reply = replies.read()
-            except BaseException:
-                with contextlib.suppress(pa.ArrowException, OSError):
-                    writer.close()
+                    call.wait(writer.write_batch, batch)
+                call.wait(writer.done_writing)
+                reply = call.wait(replies.read)
+            except BaseException as error:
+                if not call.is_blocked():
+                    if isinstance(error, KeyboardInterrupt):
+                        call.cancel()
+                    with contextlib.suppress(pa.ArrowException, OSError):
+                        call.wait(writer.close)
                 raise
-            writer.close()
+            call.wait(writer.close)
         if reply is None:
             raise MilvusFlightError("the server ended the write without saying how many rows it stored", "Internal")
         result: dict[str, Any] = json.loads(reply.to_pybytes())
         return result
 
     def action(self, name: str, body: Command) -> dict[str, Any]:
-        with self._calling() as channel:
-            return _act(channel, name, body)
+        with self._calling() as call:
+            return call.wait(_act, call, name, body)
 
     @contextlib.contextmanager
-    def _calling(self) -> Iterator[_Channel]:
-        channel = self._dial()
-        with self._translating(channel):
-            yield channel
+    def _calling(self) -> Iterator[Call]:
+        with contextlib.ExitStack() as stack:
+            server = None
+            if not self.options.text("milvus.flight.uri"):
+                server = stack.enter_context(_embedded.serving(self.options.for_server(), self._ticket_key, self._user))
+            channel = self._dial(server)
+            with self._translating(channel):
+                yield Call(channel.client, channel.headers)
 
     @contextlib.contextmanager
     def _translating(self, channel: _Channel) -> Iterator[None]:
@@ -141,9 +161,7 @@ class Connection:
                     error = MilvusFlightError(f"cannot reach the Flight server at {channel.uri}: {error}", error.code)
             raise error from None
 
-    def _dial(self) -> _Channel:
-        shared = self.options.text("milvus.flight.uri")
-        server = None if shared else _embedded.server_for(self.options.for_server(), self._ticket_key)
+    def _dial(self, server: _embedded.Server | None) -> _Channel:
         channel = self._channel
         if channel is not None and channel.server is server and channel.process == os.getpid():
             return channel
@@ -152,17 +170,19 @@ class Connection:
             uri, access_token = server.uri, server.access_token
             client = flight.FlightClient(uri, generic_options=[*_TUNING, ("grpc.enable_http_proxy", 0)])
         else:
-            uri, access_token = _flight_uri(shared or ""), self.options.text("milvus.flight.accessToken") or ""
+            uri = _flight_uri(self.options.text("milvus.flight.uri") or "")
+            access_token = self.options.text("milvus.flight.accessToken") or ""
             client = flight.FlightClient(uri, generic_options=_TUNING, **_tls(self.options, uri))
-        channel = _Channel(client, flight.FlightCallOptions(headers=_headers(self.options, access_token)), uri, server)
+        channel = _Channel(client, _headers(self.options, access_token), uri, server)
         self._check_version(channel)
         self._channel = channel
         return channel
 
     def _check_version(self, channel: _Channel) -> None:
+        call = Call(channel.client, channel.headers)
         try:
             with self._translating(channel):
-                version = _act(channel, "version", {})
+                version = call.wait(_act, call, "version", {})
         except MilvusFlightError as error:
             if error.code != "Unimplemented":
                 raise
@@ -179,9 +199,9 @@ class Connection:
             )
 
 
-def _act(channel: _Channel, name: str, body: Command) -> dict[str, Any]:
+def _act(call: Call, name: str, body: Command) -> dict[str, Any]:
     result: dict[str, Any] = {}
-    for reply in channel.client.do_action(flight.Action(name, _encode(body)), channel.call):
+    for reply in call.client.do_action(flight.Action(name, _encode(body)), call.options):
         result = json.loads(reply.body.to_pybytes())
         if "progress" in result:
             _log.info("%s of %s: %d%%", name, body["collection"], result["progress"])
@@ -238,7 +258,7 @@ def _tls(options: Options, uri: str) -> dict[str, Any]:
     return {**settings, "override_hostname": options.text("milvus.flight.serverName")}
 
 
-def _headers(options: Options, access_token: str) -> list[tuple[bytes, bytes]]:
+def _headers(options: Options, access_token: str) -> Headers:
     token = options.text("milvus.token") or f"{options.text('milvus.username')}:{options.text('milvus.password')}"
     if ":" in token:
         authorization = b"Basic " + base64.b64encode(token.encode())

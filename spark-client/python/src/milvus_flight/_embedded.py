@@ -1,35 +1,50 @@
-"""Private servers on loopback: one for each set of connection options in this process."""
+"""Private servers on loopback: one for each set of connection options in this process.
+
+One that is idle ends, and the next call starts another. Both have the same ticket key, so plans stay readable.
+"""
 
 from __future__ import annotations
 
 import atexit
 import collections
 import contextlib
-import importlib.resources
 import json
 import logging
 import os
 import secrets
 import select
 import subprocess
-import tempfile
 import threading
-from collections.abc import Iterator
-from pathlib import Path
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
+from milvus_flight import _binary
 from milvus_flight._errors import MilvusFlightError
 
+IDLE_SECONDS = 60
 _READY = "listening on "
 _START_SECONDS = 60
 _log = logging.getLogger("milvus_flight")
 
 
+@dataclass(frozen=True)
+class User:
+    """What a Spark session adds: its local folders, and an end of its own."""
+
+    folders: Sequence[str] = ()
+    has_ended: Callable[[], bool] = lambda: False
+
+
 class Server:
     """A running `milvus-flight serve --embedded`. It exits when its standard input closes, so it ends with us."""
 
-    def __init__(self, options: dict[str, str], ticket_key: str) -> None:
+    def __init__(self, options: dict[str, str], ticket_key: str, user: User) -> None:
         self.access_token = secrets.token_hex(32)
-        with _binary() as binary:
+        self.user = user
+        self.calls: set[object] = set()
+        self.last_used = time.monotonic()
+        with _binary.runnable(user.folders) as binary:
             # Unbuffered pipes hold no lock that a fork could copy. Its own session keeps Ctrl-C in a notebook from it.
             self.process = subprocess.Popen(
                 [binary, "serve", "--embedded"],
@@ -74,6 +89,9 @@ class Server:
                     self._last_lines.append(line.decode(errors="replace"))
                     _log.debug("server: %s", self._last_lines[-1])
 
+    def is_idle(self) -> bool:
+        return not self.calls and (time.monotonic() - self.last_used >= IDLE_SECONDS or self.user.has_ended())
+
     def ending(self) -> str | None:
         """Says how the server ended, or returns None if it is still running after a moment."""
         try:
@@ -100,46 +118,41 @@ class Server:
             self.process.wait()
 
 
-@contextlib.contextmanager
-def _binary() -> Iterator[str]:
-    if override := os.environ.get("MILVUS_FLIGHT_BINARY"):
-        if not os.access(override, os.X_OK):
-            raise MilvusFlightError(f"MILVUS_FLIGHT_BINARY names {override}, which cannot be run", "FailedPrecondition")
-        yield override
-        return
-    packaged = importlib.resources.files("milvus_flight") / "bin" / "milvus-flight"
-    if not packaged.is_file():
-        raise MilvusFlightError(
-            "this copy of milvus_flight carries no server: install the wheel, set MILVUS_FLIGHT_BINARY to the "
-            "output of `make build`, or name a running server in milvus.flight.uri",
-            "FailedPrecondition",
-        )
-    if isinstance(packaged, Path) and os.access(packaged, os.X_OK):
-        yield str(packaged)
-        return
-    # Imported from an archive, as with Spark's --py-files. The copy is needed only until the server has started.
-    with tempfile.TemporaryDirectory(prefix="milvus-flight-") as folder:
-        copy = Path(folder, "milvus-flight")
-        copy.write_bytes(packaged.read_bytes())
-        copy.chmod(0o700)
-        yield str(copy)
-
-
 _servers: dict[str, Server] = {}
 _lock = threading.Lock()
 
 
-def server_for(options: dict[str, str], ticket_key: str) -> Server:
-    """Returns this process's server for the options, starting it if it is not running."""
-    identity = json.dumps([options, ticket_key], sort_keys=True)
+@contextlib.contextmanager
+def serving(options: dict[str, str], ticket_key: str, user: User) -> Iterator[Server]:
+    """Gives this process's server for the options, started if it is not running, and keeps it for the block."""
+    identity, call = json.dumps([options, ticket_key], sort_keys=True), object()
     with _lock:
         server = _servers.get(identity)
-        if server is not None and server.process.poll() is None:
-            return server
-        if server is not None:
-            server.let_go()
-        server = _servers[identity] = Server(options, ticket_key)
-        return server
+        if server is None or server.process.poll() is not None:
+            if server is not None:
+                server.let_go()
+            server = _servers[identity] = Server(options, ticket_key, user)
+            threading.Thread(target=_end_idle, args=(identity, server), name="milvus-flight-idle", daemon=True).start()
+        server.calls.add(call)
+        server.user = user
+    try:
+        yield server
+    finally:
+        # The garbage collector can end the block on a thread that has the lock, so this takes none.
+        server.last_used = time.monotonic()
+        server.calls.remove(call)
+
+
+def _end_idle(identity: str, server: Server) -> None:
+    while True:
+        time.sleep(1)
+        with _lock:
+            if _servers.get(identity) is not server:
+                return
+            if server.is_idle():
+                del _servers[identity]
+                break
+    server.stop()
 
 
 @atexit.register

@@ -18,24 +18,20 @@ class Job:
 
     def __init__(self, connection: Connection, command: Command, schema: pa.Schema) -> None:
         self.connection = connection
-        begun = connection.action("begin_write", {**command, "schema": base64.b64encode(schema.serialize()).decode()})
+        self._schema = base64.b64encode(schema.serialize()).decode()
+        begun = connection.action("begin_write", {**command, "schema": self._schema})
         self.command = {**command, "job": begun["job"]}
         self._warned: set[str] = set()
         self._warn([begun])
 
     def put(self, schema: pa.Schema, batches: Iterable[pa.RecordBatch], retry: bool = False) -> dict[str, Any]:
         """`retry` says that an earlier attempt may have stored some of these rows."""
-        try:
-            return self.connection.put({**self.command, "retry": True} if retry else self.command, schema, batches)
-        except MilvusFlightError as error:
-            if not retry or error.code != "FailedPrecondition":
-                raise
-            # Spark reports only a task's last failure, which here hides the one that matters.
-            raise MilvusFlightError(f"{error}. Spark's log says why the first attempt failed", error.code) from None
+        return self.connection.put({**self.command, "retry": True} if retry else self.command, schema, batches)
 
     def commit(self, results: Sequence[dict[str, Any]]) -> int:
         """Takes the result of one successful attempt per stream, and returns the rows written."""
-        committed = self.connection.action("commit_write", {**self.command, "results": results})
+        schema = self._schema if self.command.get("replace_schema") else None
+        committed = self.connection.action("commit_write", {**self.command, "results": results, "schema": schema})
         self._warn([*results, committed])
         return int(committed["rows"])
 

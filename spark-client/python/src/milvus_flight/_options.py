@@ -42,6 +42,7 @@ KEYS = (
     "milvus.username",
     "milvus.password",
     "milvus.token",
+    "zillizcloud.token",
     "zillizcloud.apiKey",
     "milvus.flight.uri",
     "milvus.flight.accessToken",
@@ -62,6 +63,7 @@ KEYS = (
     "milvus.read.pushdown",
     "milvus.write.mode",
     "milvus.write.newKeys",
+    "milvus.write.replaceSchema",
     "milvus.insertMaxBatchSize",
     "milvus.collection.primaryKeyField",
     "milvus.collection.vectorField",
@@ -79,6 +81,7 @@ _UNPREFIXED = {key.removeprefix("milvus.").lower(): key for key in KEYS if key.s
     "collection": "milvus.collection.name",
     "database": "milvus.database.name",
     "partition": "milvus.partition.name",
+    "overwriteschema": "milvus.write.replaceSchema",
 }
 # Spark's and Delta's names, which say what is to be read or replaced.
 _SPARKS = {key.lower(): key for key in ("path", "paths", "replaceWhere", "partitionOverwriteMode")}

@@ -1,4 +1,4 @@
-"""Tells whether a task may be repeating another's work.
+"""Tells whether a task may be repeating another's work, and why it has to.
 
 Spark numbers a task's attempts from 0 again each time it runs the stage again, as it does when shuffle files are
 lost, and Python's TaskContext does not give the stage's attempt. So that has to come from the JVM.
@@ -6,19 +6,19 @@ lost, and Python's TaskContext does not give the stage's attempt. So that has to
 
 from __future__ import annotations
 
-import contextlib
 import re
-from dataclasses import dataclass, field
+from typing import Any
 
-from py4j.java_gateway import GatewayParameters, JavaGateway
-from py4j.protocol import Py4JJavaError
 from pyspark import TaskContext
-from pyspark.sql import Column, SparkSession, functions
+from pyspark.sql import Column, functions
 
+from milvus_flight._batches import Stream
+from milvus_flight._errors import MilvusFlightError
+from milvus_flight._job import Job
+from milvus_flight.spark._driver import Driver
 
-def speculates(spark: SparkSession) -> bool:
-    """Under speculation a first attempt can run beside, and end after, a second."""
-    return str(spark.conf.get("spark.speculation", "false")).strip().lower() == "true"
+_SEE_LOG = "Spark's log says why the first attempt failed"
+_REFUSED_RETRY = re.compile(rf"^(?:.*MilvusFlightError: )?(.*)\. {_SEE_LOG}, in stage (\d+)", re.MULTILINE)
 
 
 def executor_threads() -> Column:
@@ -39,27 +39,25 @@ def is_repeat(threads: str | None = None) -> bool:
     return task.attemptNumber() > 0 or (stage is not None and int(stage[1]) > 0)
 
 
-@dataclass(frozen=True)
-class Scheduler:
-    """The driver's scheduler, for the processes on the driver's machine in which Spark runs a data source."""
+def put(job: Job, stream: Stream, repeat: bool) -> dict[str, Any]:
+    """Writes a task's stream. Spark reports only a task's last failure, so a refused retry points to the first."""
+    try:
+        return job.put(*stream, retry=repeat)
+    except MilvusFlightError as error:
+        task = TaskContext.get()
+        if task is None or not repeat or error.code != "FailedPrecondition":
+            raise
+        raise MilvusFlightError(f"{error}. {_SEE_LOG}, in stage {task.stageId()}", error.code) from None
 
-    port: int
-    secret: str = field(repr=False)
 
-    @classmethod
-    def of(cls, spark: SparkSession) -> Scheduler:
-        gateway = spark.sparkContext._gateway
-        assert gateway is not None
-        return cls(gateway.gateway_parameters.port, gateway.gateway_parameters.auth_token)
+def is_refused_retry(report: str) -> bool:
+    return _REFUSED_RETRY.search(report) is not None
 
-    def ran_again(self, stage: int) -> bool:
-        gateway = JavaGateway(gateway_parameters=GatewayParameters(port=self.port, auth_token=self.secret))
-        try:
-            context = gateway.jvm.org.apache.spark.SparkContext.getOrCreate()
-            # The status lags behind the scheduler. A busy driver's queue may never be empty, and the wait times out.
-            with contextlib.suppress(Py4JJavaError):
-                context.listenerBus().waitUntilEmpty()
-            status = context.statusTracker().getStageInfo(stage)
-            return bool(status.isDefined() and status.get().currentAttemptId() > 0)
-        finally:
-            gateway.close()
+
+def with_first_failure(report: str, driver: Driver | None) -> MilvusFlightError | None:
+    """If the report of a failed task tells of a refused retry, returns an error that begins with what went wrong."""
+    refusal = _REFUSED_RETRY.search(report)
+    cause = refusal and driver and driver.first_failure(int(refusal[2]))
+    if not refusal or not cause:
+        return None
+    return MilvusFlightError(f"a task failed with {cause}. Its retry was refused: {refusal[1]}", "FailedPrecondition")

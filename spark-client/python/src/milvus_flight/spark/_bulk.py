@@ -10,12 +10,11 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from milvus_flight import _commands
-from milvus_flight._batches import for_sending
+from milvus_flight._batches import Stream, for_sending
 from milvus_flight._commands import Command
 from milvus_flight._connection import Connection
 from milvus_flight._errors import warn
-from milvus_flight._options import Options
-from milvus_flight.spark import _json_rows, _write
+from milvus_flight.spark import _json_rows, _session, _write
 
 _GLOB_MARK = re.compile(r"[][{}*?\\]")
 
@@ -28,7 +27,7 @@ def bulk_insert(spark: SparkSession, options: Mapping[str, Any], path: str, form
     path, format = str(path), format.strip().lower()
     if format not in ("parquet", "mjson", "json"):
         raise ValueError(f'format must be "parquet", "mjson" or "json", not {format!r}')
-    connection = Connection(Options(options))
+    connection = _session.connection_for(spark, options)
     command = {**_commands.write(connection.options), "create": None}
     if command["mode"] not in ("insert", "import"):
         raise ValueError(f"bulk_insert only adds rows, so it cannot use milvus.write.mode {command['mode']}")
@@ -58,7 +57,7 @@ def _stream_parquet(spark: SparkSession, connection: Connection, command: Comman
 def _stream_json(spark: SparkSession, connection: Connection, command: Command, path: str) -> int:
     schema = connection.schema({key: command[key] for key in ("collection", "database")})
 
-    def streams(files: Iterable[pa.RecordBatch]) -> Iterator[_write.Stream]:
+    def streams(files: Iterable[pa.RecordBatch]) -> Iterator[Stream]:
         for batch in files:
             for name, content in zip(*batch.columns, strict=True):
                 for rows in _json_rows.batches(name.as_py(), content.as_py(), schema):

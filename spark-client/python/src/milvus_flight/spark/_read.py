@@ -10,8 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from milvus_flight import _commands
 from milvus_flight._connection import Connection
-from milvus_flight._options import Options
-from milvus_flight.spark import _types, _worker
+from milvus_flight.spark import _session, _types, _worker
 
 
 def read_collection(spark: SparkSession, options: Mapping[str, Any]) -> DataFrame:
@@ -19,7 +18,7 @@ def read_collection(spark: SparkSession, options: Mapping[str, Any]) -> DataFram
 
     Spark cannot push anything into it, so narrow it with `milvus.columns`, `milvus.filter` and `milvus.partitions`.
     """
-    connection = Connection(Options(options))
+    connection = _session.connection_for(spark, options)
     plan = connection.plan(_commands.read(connection.options))
     schema = _types.to_spark(plan.schema)
     arrow_schema, tickets = _types.to_arrow(schema), plan.tickets

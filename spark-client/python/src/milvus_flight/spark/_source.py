@@ -17,54 +17,87 @@ from pyspark.sql.types import StructType
 from milvus_flight import _commands
 from milvus_flight._commands import Command
 from milvus_flight._connection import TICKET_KEY, Connection
-from milvus_flight._errors import MilvusFlightError
+from milvus_flight._errors import MilvusFlightError, warn
 from milvus_flight._job import Job
 from milvus_flight._options import Options
-from milvus_flight.spark import _attempts, _filters, _types
+from milvus_flight.spark import _attempts, _filters, _redaction, _session, _snapshots, _types
+from milvus_flight.spark._driver import Driver
 from milvus_flight.spark._read import read_endpoint
 from milvus_flight.spark._write import streams_of
 
-_REDACTED = "spark.sql.redaction.options.regex"
+_NO_TABLES = (
+    "Spark tells a Python source neither the name nor the options of a table in its catalog, so name the collection: "
+    'load("NAME"), save("NAME"), or CREATE TEMPORARY VIEW v USING milvus OPTIONS (collection "NAME"). '
+    "The jar has tables"
+)
 
 
 def register(spark: SparkSession) -> None:
     class Milvus(Source):
         ticket_key = TICKET_KEY
-        speculates = _attempts.speculates(spark)
-        scheduler = _attempts.Scheduler.of(spark)
+        speculates = _session.speculates(spark)
+        overwrite_mode = spark.conf.get(_session.OVERWRITE_MODE)
+        driver = Driver.of(spark)
 
     spark.conf.set("spark.sql.python.filterPushdown.enabled", "true")
-    # Plans print a write's options. Spark hides passwords and tokens by itself, and not API keys.
-    if "zillizcloud" not in (hidden := spark.conf.get(_REDACTED) or ""):
-        spark.conf.set(_REDACTED, f"{hidden}|(?i)zillizcloud.apiKey|milvus.uri")
+    _redaction.hide_secrets(spark)
     spark.dataSource.register(Milvus)
 
 
 class Source(datasource.DataSource):
     ticket_key: str
     speculates: bool
-    scheduler: _attempts.Scheduler
+    overwrite_mode: str | None
+    driver: Driver | None
 
     def __init__(self, options: dict[str, str]) -> None:
         super().__init__(options)
+        if "provider" in options and "owner" in options:  # CREATE TABLE, which no query could use
+            raise ValueError(_NO_TABLES)
         self.connection = Connection(Options(options), self.ticket_key)
+        # Unless load() or save() is seen to be the caller, the default collection would stand in for a table.
+        self.knows_collection = any(map(self.connection.options.given, ("milvus.collection.name", "path", "paths")))
 
     @classmethod
     def name(cls) -> str:
         return "milvus"
 
     def schema(self) -> StructType:
+        self.knows_collection = True
         return _types.to_spark(self.connection.schema(_commands.read(self.connection.options)))
 
     def reader(self, schema: StructType) -> Reader:
+        if not self.knows_collection:
+            raise ValueError(_NO_TABLES)
         # Spark 4.3 keeps one plan for each load(): filters pushed for one query also narrow the DataFrame's later
         # queries, and its other uses in the same query. Nothing here can tell when, so pushdown has to be asked for.
         pushdown = self.connection.options.flag("milvus.read.pushdown")
-        return (FilteringReader if pushdown else Reader)(self.connection, schema)
+        return (FilteringReader if pushdown else Reader)(self.connection, schema, self.driver)
 
     def writer(self, schema: StructType, overwrite: bool) -> Writer:
-        command = {**_commands.write(self.connection.options), "overwrite": overwrite, "retry": self.speculates}
-        return Writer(self.connection, command, _types.to_arrow(schema), self.scheduler)
+        if not self.knows_collection and (self.driver is None or self.driver.writes_to_a_table()):
+            raise ValueError(_NO_TABLES)
+        options = self.connection.options
+        mode = (self.driver and self.driver.setting(_session.OVERWRITE_MODE)) or self.overwrite_mode
+        dynamic = _session.is_dynamic(mode, schema)
+        command = _commands.write(options) | _commands.overwriting(options, overwrite, dynamic)
+        command["retry"] = self.speculates or (self.driver is None and self._can_upsert(command))
+        return Writer(self.connection, command, _types.to_arrow(schema), self.driver)
+
+    def _can_upsert(self, command: Command) -> bool:
+        """With no driver to ask, nothing tells of a stage that ran again. So every task of an insert upserts."""
+        if command["mode"] != "insert":
+            return False
+        if not (command["new_keys"] or command["create"].get("auto_id") or self._has_auto_id(command)):
+            return True
+        warn(
+            f"{command['collection']} has auto ID, so its rows would be stored twice if Spark ran the writing stage "
+            'again, which on Spark Connect format("milvus") cannot see. write_collection can'
+        )
+        return False
+
+    def _has_auto_id(self, command: Command) -> bool:
+        return any(b"milvus.auto_id" in (field.metadata or {}) for field in self.connection.fields(command))
 
     def streamWriter(self, schema: StructType, overwrite: bool) -> StreamWriter:
         command = _commands.write(self.connection.options)
@@ -76,13 +109,14 @@ class Source(datasource.DataSource):
 
 
 class Reader(datasource.DataSourceReader):
-    def __init__(self, connection: Connection, schema: StructType) -> None:
+    def __init__(self, connection: Connection, schema: StructType, driver: Driver | None) -> None:
         self.connection = connection
+        self.driver = driver
         self.schema = schema
         self.command = {**_commands.read(connection.options), "columns": schema.names}
 
     def partitions(self) -> list[datasource.InputPartition]:
-        plan = self.connection.plan(self.command)
+        plan = _snapshots.plan(self.connection, self.command, self.driver)
         for wanted, found in zip(self.schema, _types.to_spark(plan.schema), strict=True):
             if wanted.dataType.simpleString() != found.dataType.simpleString():
                 raise ValueError(
@@ -107,27 +141,34 @@ class FilteringReader(Reader):
 class Written(datasource.WriterCommitMessage):
     results: list[dict[str, Any]]
     stage: int
+    refusal: str | None = None
 
 
 class Writer(datasource.DataSourceArrowWriter):
-    def __init__(
-        self, connection: Connection, command: Command, schema: pa.Schema, scheduler: _attempts.Scheduler
-    ) -> None:
+    def __init__(self, connection: Connection, command: Command, schema: pa.Schema, driver: Driver | None) -> None:
         self.job = Job(connection, command, schema)
         self.schema = schema
-        self.scheduler = scheduler
+        self.driver = driver
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> Written:
         task = TaskContext.get()
         assert task is not None
-        results = [self.job.put(*stream, retry=_attempts.is_repeat()) for stream in streams_of(iterator, self.schema)]
-        return Written(results, task.stageId())
+        streams, repeat = streams_of(iterator, self.schema), _attempts.is_repeat()
+        try:
+            return Written([_attempts.put(self.job, stream, repeat) for stream in streams], task.stageId())
+        except MilvusFlightError as error:
+            if self.driver is None or not _attempts.is_refused_retry(str(error)):
+                raise
+            # Only the commit runs where the first attempt's failure is known.
+            return Written([], task.stageId(), str(error))
 
     def commit(self, messages: list[Any]) -> None:
-        command = self.job.command
+        command, driver = self.job.command, self.driver
+        for refusal in (message.refusal for message in messages if message.refusal):
+            raise _attempts.with_first_failure(refusal, driver) or MilvusFlightError(refusal, "FailedPrecondition")
         # These tasks cannot see their stage's attempt, so a second one has inserted as if it were the first.
         inserted = command["mode"] == "insert" and not command["retry"]
-        if inserted and any(self.scheduler.ran_again(stage) for stage in {message.stage for message in messages}):
+        if driver and inserted and any(driver.ran_again(stage) for stage in {message.stage for message in messages}):
             outcome = "is unchanged" if command["overwrite"] else "may hold some rows twice"
             raise MilvusFlightError(
                 f"Spark ran the writing stage again, so {command['collection']} {outcome}. Write the rows again "
@@ -150,5 +191,6 @@ class StreamWriter(datasource.DataSourceStreamArrowWriter):
 
     def write(self, iterator: Iterator[pa.RecordBatch]) -> datasource.WriterCommitMessage:
         for stream in streams_of(iterator, self.schema):
-            self.connection.put(self.command, *stream)
+            for message in self.connection.put(self.command, *stream).get("warnings", ()):
+                warn(message)
         return datasource.WriterCommitMessage()

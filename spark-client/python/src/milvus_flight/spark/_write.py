@@ -11,14 +11,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from milvus_flight import _commands
-from milvus_flight._batches import for_sending
+from milvus_flight._batches import Stream, for_sending
 from milvus_flight._commands import Command
 from milvus_flight._connection import Connection
 from milvus_flight._job import Job
-from milvus_flight._options import Options
-from milvus_flight.spark import _attempts, _types
-
-Stream = tuple[pa.Schema, Iterator[pa.RecordBatch]]
+from milvus_flight.spark import _attempts, _session, _types
+from milvus_flight.spark._driver import Driver
 
 
 def write_collection(df: DataFrame, options: Mapping[str, Any], *, overwrite: bool = False) -> int:
@@ -26,8 +24,10 @@ def write_collection(df: DataFrame, options: Mapping[str, Any], *, overwrite: bo
 
     With `overwrite`, the collection keeps its old rows until all the new ones are in.
     """
-    connection = Connection(Options(options))
-    return write_frame(df, connection, {**_commands.write(connection.options), "overwrite": overwrite})
+    connection = _session.connection_for(df.sparkSession, options)
+    command = _commands.write(connection.options)
+    dynamic = _session.is_dynamic(df.sparkSession.conf.get(_session.OVERWRITE_MODE), df.schema)
+    return write_frame(df, connection, command | _commands.overwriting(connection.options, overwrite, dynamic))
 
 
 def write_frame(df: DataFrame, connection: Connection, command: Command) -> int:
@@ -46,7 +46,7 @@ def run_job(
     # mapInArrow parses column names, and so trips over dots and backticks.
     numbered = df.toDF(*(f"c{number}" for number in range(len(df.columns))))
     marked = numbered.withColumn("threads", _attempts.executor_threads())
-    job = Job(connection, {**command, "retry": _attempts.speculates(df.sparkSession)}, schema)
+    job = Job(connection, {**command, "retry": _session.speculates(df.sparkSession)}, schema)
 
     def write_milvus(partition: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         first, batches = _peek(partition)
@@ -54,13 +54,15 @@ def run_job(
             return
         retry = _attempts.is_repeat(first.column("threads")[0].as_py())
         for stream in streams(batch.drop_columns("threads") for batch in batches):
-            yield pa.record_batch({"result": [json.dumps(job.put(*stream, retry=retry))]})
+            yield pa.record_batch({"result": [json.dumps(_attempts.put(job, stream, retry))]})
 
     try:
         results = marked.mapInArrow(write_milvus, "result string").collect()
         return job.commit([json.loads(row.result) for row in results])
-    except BaseException:
+    except BaseException as error:
         job.abort()
+        if explained := _attempts.with_first_failure(str(error), Driver.of(df.sparkSession)):
+            raise explained from None
         raise
 
 

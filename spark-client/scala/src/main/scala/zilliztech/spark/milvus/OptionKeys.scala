@@ -81,6 +81,8 @@ private[milvus] object OptionKeys {
     Pushdown,
     WriteMode,
     NewKeys,
+    "milvus.write.replaceSchema",
+    "zillizcloud.token",
     MILVUS_INSERT_MAX_BATCHSIZE,
     MILVUS_COLLECTION_PRIMARY_KEY,
     MILVUS_COLLECTION_VECTOR_FIELD,
