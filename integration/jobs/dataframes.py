@@ -1,5 +1,13 @@
 """Jobs of the DataFrame API."""
 
+import contextlib
+import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from jobs.routes import Functions
 from jobs.rows import collected, expected, frame
 from jobs.table import PARQUET, job
 
@@ -34,3 +42,159 @@ def options_need_no_prefix_and_a_prefixed_name_wins(on):
     assert not on.milvus.client.has_collection(passed_over)
     narrowed = on.read(None, {"collection": name, "columns": "id", "filter": "id > 2"})
     assert collected(narrowed) == [{"id": 3}]
+
+
+def in_two_partitions(on):
+    """Keys 0 to 3 in p1 and 4 to 7 in p2."""
+    name = on.new_name()
+    on.write(with_partitions(frame(on, range(8))), name)
+    return name
+
+
+def with_partitions(df):
+    return df.selectExpr("*", "if(id < 4, 'p1', 'p2') AS _partition")
+
+
+def assert_partitions(on, name, first, second):
+    assert (on.stored(name, "p1"), on.stored(name, "p2")) == (first, second)
+    assert on.stored(name) == first + second
+
+
+@job(every_spark=True)
+def a_column_names_each_rows_partition(on):
+    name = on.once(in_two_partitions)
+    assert_partitions(on, name, expected(range(4)), expected(range(4, 8)))
+    found = collected(on.read_columns(name, "id", "_partition"))
+    assert found == [{"id": key, "_partition": "p1" if key < 4 else "p2"} for key in range(8)]
+
+
+@job(cannot={PARQUET: "it has no upsert"})
+def a_read_that_is_changed_and_upserted_leaves_each_key_once(on):
+    name, upsert = in_two_partitions(on), {"write.mode": "upsert"}
+    placed = on.read_columns(name, "id", "vec", "_partition")
+    on.write(placed.selectExpr("*", "'new' AS text"), name, upsert)
+    assert_partitions(on, name, expected(range(4), "new"), expected(range(4, 8), "new"))
+
+    text = "newer"
+    try:
+        on.write(on.read(name).selectExpr("id", "'newer' AS text", "vec"), name, upsert)
+    except Exception as refusal:
+        if "_partition" not in str(refusal):
+            raise
+        text = "new"
+    assert on.stored(name) == expected(range(8), text)
+
+
+@job(cannot={PARQUET: "it honours a dynamic overwrite, and passes over the other options"})
+def an_overwrite_that_is_narrowed_destroys_nothing_else(on):
+    name, new = on.once(in_two_partitions), frame(on, range(2), "new")
+    for options, words in [
+        ({"milvus.partitions": "p1"}, "p2"),
+        ({"milvus.filter": "id < 4"}, "id < 4"),
+        ({"replaceWhere": "id < 4"}, "replaceWhere"),
+    ]:
+        with pytest.raises(Exception, match=words):
+            on.write(new, name, options, "overwrite")
+    with on.setting("spark.sql.sources.partitionOverwriteMode", "dynamic"), pytest.raises(Exception, match="p2"):
+        on.write(with_partitions(new), name, mode="overwrite")
+    assert_partitions(on, name, expected(range(4)), expected(range(4, 8)))
+
+
+@job()
+def a_dynamic_overwrite_of_every_partition(on):
+    name = in_two_partitions(on)
+    on.write(with_partitions(frame(on, range(3, 5), "new")), name, {"partitionOverwriteMode": "dynamic"}, "overwrite")
+    assert_partitions(on, name, expected([3], "new"), expected([4], "new"))
+
+
+@job(every_spark=True)
+def re_embedding_changes_the_dimension_and_the_columns(on):
+    name = on.new_name()
+    on.write(frame(on, range(4)), name)
+    wider = frame(on, range(3), dim=5).selectExpr("id", "vec", "'v2' AS model")
+    on.write(wider, name, {"overwriteSchema": "true"}, "overwrite")
+    assert on.stored(name) == [{"id": key, "vec": [float(key)] * 5, "model": "v2"} for key in range(3)]
+
+
+@job(cannot={PARQUET: "it has no dynamic fields and no hidden columns"})
+def a_column_replaces_its_dynamic_key_and_a_renamed_timestamp_stays(on):
+    name, copy = on.new_name(), on.new_name()
+    on.write(frame(on, range(2)).selectExpr("*", """'{"page": 1, "url": "x"}' AS `$meta`"""), name)
+    read = on.read_columns(name, "id", "text", "vec", "$meta", "_timestamp")
+    on.write(read.drop("_timestamp").withColumn("page", read.id + 5), name, {"write.mode": "upsert"})
+    assert on.stored(name) == [row | {"page": row["id"] + 5, "url": "x"} for row in expected(range(2))]
+
+    read = on.read_columns(name, "id", "vec", "_timestamp").withColumnRenamed("_timestamp", "seen")
+    on.write(read, copy)
+    assert on.stored(copy) == collected(read)
+
+
+WIDE_ROWS = 12_000
+
+
+def wide(on):
+    """Enough bytes for several tasks, though its keys alone would not fill one."""
+    name = on.new_name()
+    on.write(frame(on, range(WIDE_ROWS), dim=1024, tasks=2).selectExpr("*", "concat('p', id % 2) AS _partition"), name)
+    return name
+
+
+@job(every_spark=True)
+def a_random_split_has_no_row_on_both_sides(on):
+    df = on.read(on.once(wide)).selectExpr("*", "rand(1) AS r")
+    assert df.rdd.getNumPartitions() > 1
+    training = [row.id for row in df.where("r < 0.8").selectExpr("id", "vec[0]").collect()]
+    test = [row.id for row in df.where("r >= 0.8").select("id").collect()]
+    assert sorted(training + test) == list(range(WIDE_ROWS))
+
+
+@job(cannot={PARQUET: "its DataFrame lists the files once"}, every_spark=True)
+def one_query_sees_one_snapshot_during_inserts(on):
+    name = on.new_name()
+    on.write(frame(on, range(2)), name)
+    with inserting(on, name, first_key=2):
+        df = on.read(name).where("id >= 0")
+        again = df if isinstance(on, Functions) else on.read(name).where("id > -2")
+        uses = df.selectExpr("id", "0 AS use").union(again.selectExpr("id", "size(vec)"))
+        uses = uses.union(df.where("text != ''").selectExpr("id", "length(text)"))
+        counts = [row["count"] for row in uses.groupBy("use").count().collect()]
+    assert len(counts) == 3
+    assert counts[0] == counts[1] == counts[2] > 2
+
+
+@contextlib.contextmanager
+def inserting(on, name, first_key):
+    """Milvus gets row after row, from before the block until its end."""
+    keys, stop = itertools.count(first_key), threading.Event()
+
+    def insert():
+        on.milvus.client.insert(name, expected([next(keys)]))
+
+    def go_on():
+        while not stop.wait(0.02):
+            insert()
+
+    insert()
+    with ThreadPoolExecutor(1) as pool:
+        inserts = pool.submit(go_on)
+        try:
+            yield
+        finally:
+            stop.set()
+        inserts.result()
+
+
+@job()
+def a_new_read_sees_new_rows(on):
+    name = on.new_name()
+    on.write(frame(on, range(2)), name)
+    assert collected(on.read(name).where("id >= 0")) == expected(range(2))
+    on.write(frame(on, range(2, 4)), name)
+    assert collected(on.read(name).where("id >= 0")) == expected(range(4))
+
+
+@job(cannot={PARQUET: "it makes no keys"}, every_spark=True)
+def with_auto_id_and_retries_a_bad_row_is_named(on):
+    df = on.spark.range(0, 3, 1, 1).selectExpr("array_repeat(float(id), if(id = 2, 3, 2)) AS vec")
+    with pytest.raises(Exception, match="got 3 values, want dimension 2"):
+        on.write(df, on.new_name(), {"milvus.collection.autoID": "true"})

@@ -35,6 +35,10 @@ class Route:
     def read(self, name, options=None):
         return self.reader(options).load(name)
 
+    def read_columns(self, name, *columns):
+        """They may be hidden ones, which Spark lets a Python source give only when an option names them."""
+        return self.read(name, {"milvus.columns": ",".join(columns)}).select(*(f"`{column}`" for column in columns))
+
     def write(self, df, name, options=None, mode="append"):
         self.writer(df, options).mode(mode).save(name)
 
@@ -60,6 +64,9 @@ class Parquet(Route):
     def new_name(self):
         self._names += 1
         return str(self._folder / f"table{self._names}")
+
+    def writer(self, df, options=None):
+        return super().writer(df, options).partitionBy(*{"_partition"} & set(df.columns))
 
     def stored(self, name, partition=None):
         df = self.spark.read.parquet(name)
