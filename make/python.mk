@@ -6,6 +6,12 @@ $(EXAMPLES): | $(VENV)
 	$(STAGE) "fetch the examples' packages" $(PIP_INSTALL) -r tools/requirements-examples.txt
 	@$(call mark,examples)
 
+SPARK_CONNECT := $(call pinned,connect,tools/requirements-connect.txt)
+$(SPARK_CONNECT): | $(VENV)
+	$(STAGE) "fetch Spark Connect's client" $(PIP_INSTALL) --no-deps --upgrade --target $(CACHE)/spark-connect \
+		-r tools/requirements-connect.txt
+	@$(call mark,connect)
+
 # The package runs from the source tree, with the server that `make build` gives.
 # The venv comes with no bytecode, and unless Python may write it, each of Spark's workers compiles pandas anew.
 PYTHON_SOURCE := $(CURDIR)/spark-client/python/src:$(CURDIR)/integration:$(CURDIR)/integration/python
@@ -20,7 +26,7 @@ demo: build $(VENV) $(if $(filter lite3,$(DEMO_PROFILE)),$(LITE3)) | need-java
 	@$(FROM_SOURCE) $(PYTHON) examples/demo.py $(DEMO_PROFILE)
 
 # PYTEST='-k overwrite' passes arguments to pytest.
-test-python-stages: build services $(SPARK4) $(EXAMPLES) | need-java
+test-python-stages: build services $(SPARK4) $(SPARK_CONNECT) $(EXAMPLES) | need-java
 	$(CHECK) "test Python" $(FROM_SOURCE) $(PYTHON) integration/python/run.py $(PYTEST)
 
 lint-stages: lint-python

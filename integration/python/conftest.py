@@ -10,7 +10,7 @@ import pytest
 from oracle import ID, VEC, Oracle
 from processes import shared_server, stderr_to
 from service_options import options_for
-from services import PREFIX, Services
+from services import PREFIX, Services, free_port
 from storage import Storage
 
 import milvus_flight
@@ -109,6 +109,7 @@ def spark_folder(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def spark_settings(spark_folder):
+    (spark_folder / "events").mkdir()
     return {
         "spark.master": "local[2,3]",  # each task gets three attempts
         "spark.ui.enabled": "false",
@@ -116,6 +117,13 @@ def spark_settings(spark_folder):
         "spark.log.level": "OFF",
         "spark.local.dir": str(spark_folder),
         "spark.sql.warehouse.dir": str(spark_folder / "warehouse"),
+        "spark.sql.ui.explainMode": "extended",  # The event log then has the options of each read and write.
+        "spark.eventLog.enabled": "true",
+        "spark.eventLog.dir": str(spark_folder / "events"),
+        "spark.eventLog.compress": "false",
+        "spark.eventLog.rolling.enabled": "false",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(free_port()),
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.execution.arrow.maxRecordsPerBatch": "100",
         "spark.sql.legacy.setCommandRejectsSparkCoreConfs": "false",  # so that a test can set spark.speculation
@@ -139,6 +147,15 @@ def spark(spark_settings, spark_log):
         session = SparkSession.builder.config(map=spark_settings).getOrCreate()
     with session:
         yield session
+
+
+@pytest.fixture
+def event_log(spark, spark_folder):
+    def read():
+        spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
+        return "".join(log.read_text() for log in (spark_folder / "events").glob("local-*"))
+
+    return read
 
 
 @pytest.fixture(scope="session")

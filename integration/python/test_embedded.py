@@ -9,7 +9,8 @@ import sys
 import pytest
 
 import milvus_flight
-from milvus_flight import MilvusFlightError
+from milvus_flight import MilvusFlightError, _embedded
+from milvus_flight import spark as mf
 
 
 def server_of(client):
@@ -56,3 +57,23 @@ def test_it_serves_no_one_else(options, client, typed):
 def test_it_says_why_it_cannot_start(options):
     with pytest.raises(MilvusFlightError, match=r"did not start: .*milvus\.fs must be"):
         milvus_flight.connect(options={**options, "milvus.fs": "ftp://"})
+
+
+def test_an_idle_one_ends_and_its_plans_stay_readable(client, typed, monkeypatch):
+    planned, server = client.read(typed.name), server_of(client)
+    monkeypatch.setattr(_embedded, "IDLE_SECONDS", 0)
+    with client._connection._calling(), pytest.raises(subprocess.TimeoutExpired):
+        server.wait(2.5)
+    assert server.wait(60) == 0
+    assert planned.read_all().num_rows == len(typed.rows)
+
+
+@pytest.mark.spark3_only
+def test_the_drivers_ends_with_its_session(spark, milvus, typed, monkeypatch):
+    monkeypatch.setattr(_embedded, "IDLE_SECONDS", 3600)
+    before = set(_embedded._servers.values())
+    mf.read_collection(spark, milvus.options_for(typed.name, flight_memoryLimit="255MiB"))
+    (server,) = set(_embedded._servers.values()) - before
+    assert not server.is_idle()
+    monkeypatch.setattr(spark.sparkContext, "_jsc", None)  # as stop() does, which would end the other tests' session
+    assert server.process.wait(60) == 0

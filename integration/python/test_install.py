@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -28,10 +29,10 @@ def install(folder, requirement, env):
     pip("--python", folder, "install", "--no-compile", "--constraint", pins, requirement, env=env)
 
 
-def assert_works(folder, options, typed, **env):
+def assert_works(folder, options, typed, wrapper=(), **env):
     python = folder / "bin" / "python"
     output = subprocess.check_output(
-        [python, "-c", COUNT, typed.name], input=json.dumps(options), text=True, cwd=folder, env=env
+        [*wrapper, python, "-c", COUNT, typed.name], input=json.dumps(options), text=True, cwd=folder, env=env
     )
     assert output.split() == [(ROOT / "internal/version/VERSION").read_text().strip(), str(len(typed.rows))]
 
@@ -47,6 +48,21 @@ def test_the_wheel_needs_no_go(options, typed, tmp_path):
     # Spark's --py-files imports the package from the archive itself.
     pip("--python", folder, "uninstall", "--yes", "milvus-flight", env=CLEAN)
     assert_works(folder, options, typed, PYTHONPATH=str(wheel))
+    assert_works_with_a_noexec_temporary_folder(folder, options, typed, wheel)
+
+
+def assert_works_with_a_noexec_temporary_folder(folder, options, typed, wheel):
+    noexec = folder / "noexec"
+    noexec.mkdir()
+    mounting = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o noexec tmpfs "$TMPDIR" && cd "$0" && exec "$@"']
+    env = {"PYTHONPATH": str(wheel), "TMPDIR": str(noexec), "PATH": os.environ["PATH"]}
+    if not shutil.which("unshare") or subprocess.run([*mounting, folder, "true"], env=env).returncode:
+        pytest.skip("the wheel works, but no noexec folder can be mounted here")
+    assert_works(folder, options, typed, [*mounting, folder], **env)
+    assert_works(folder, options, typed, [*mounting, noexec], **env, SPARK_LOCAL_DIRS=f"{folder}/missing,{folder}")
+    count = [*mounting, noexec, folder / "bin" / "python", "-c", COUNT, typed.name]
+    failed = subprocess.run(count, input=json.dumps(options), text=True, env=env, capture_output=True)
+    assert f"{noexec} (mounted noexec)" in failed.stderr
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this tree is not a clone")

@@ -9,6 +9,8 @@ from pyspark.errors import PythonException
 from milvus_flight import MilvusFlightError
 from milvus_flight import spark as mf
 
+FIRST_FAILURE = r"a task failed with RuntimeError: this task dies halfway\. Its retry was refused: .*it has auto ID"
+
 
 def save(df, options):
     df.write.format("milvus").options(**options).mode("append").save()
@@ -67,8 +69,13 @@ def test_under_speculation_a_first_attempt_may_come_second(spark, slot, auto_id)
 
 
 def test_with_auto_id_a_retry_fails_and_says_why(spark, auto_id):
-    with pytest.raises(PythonException, match=r"it has auto ID.*Spark's log says why"):
+    with pytest.raises(MilvusFlightError, match=FIRST_FAILURE):
         mf.write_collection(faults.halfway(point_frame(spark, range(600)).drop("id"), faults.die_once), auto_id)
+
+
+def test_with_auto_id_a_retry_of_the_format_fails_and_says_why(spark, data_source, auto_id):
+    with pytest.raises(Exception, match=FIRST_FAILURE):
+        save(faults.halfway(point_frame(spark, range(600)).drop("id"), faults.die_once), auto_id)
 
 
 def test_an_import_takes_only_the_successful_attempts_of_a_successful_job(spark, slot):
