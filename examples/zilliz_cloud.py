@@ -4,7 +4,7 @@ The collection must exist, with an Int64 key `id`, a VarChar `text` and a vector
 
     export MILVUS_OPTIONS='{
       "milvus.uri": "https://INSTANCE.REGION.vectordb.zillizcloud.com:19530", "milvus.token": "API_KEY",
-      "milvus.collection.name": "docs", "zillizcloud.apiKey": "API_KEY",
+      "milvus.collection.name": "docs", "zillizcloud.token": "API_KEY",
       "milvus.bucket": "my-bucket", "milvus.storage.endpoint": "https://s3.us-west-2.amazonaws.com",
       "milvus.storage.region": "us-west-2", "milvus.storage.user": "ACCESS_KEY", "milvus.storage.password": "SECRET_KEY"
     }'

@@ -35,7 +35,10 @@ def test_which_queries_of_a_dataframe_see_new_rows(spark, data_source, options, 
     assert df.count() == 2
     client.write(point_table(range(2, 5)), name)
     assert df.count() == 2  # Spark does not ask the source again,
-    assert df.where("id >= 0").count() == 5  # unless it has a filter to offer.
+    filtered = df.where("id >= 0")
+    assert len(filtered.collect()) == 5  # unless it has a filter to offer,
+    client.write(point_table(range(5, 6)), name)
+    assert len(filtered.collect()) == 5  # and has not planned this very query before.
 
 
 def test_the_event_log_has_no_secret(spark, data_source, event_log, slot):

@@ -94,7 +94,7 @@ def test_a_stream_that_restarts_from_its_checkpoint(spark, slot, tmp_path):
             stream = stream.foreachBatch(lambda df, _: mf.write_collection(df, slot.options(write_mode="upsert")))
         else:
             mf.register(spark)
-            stream = stream.format("milvus").options(**slot.options())
+            stream = stream.format("milvus").options(**slot.milvus.options, path=slot.name)
         stream.option("checkpointLocation", str(tmp_path / "state")).trigger(
             availableNow=True
         ).start().awaitTermination()

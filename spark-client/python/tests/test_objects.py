@@ -54,6 +54,7 @@ def test_random_documents_keep_their_keys_and_the_types_of_their_values(wanted):
         ([{"a": None}, {}, None, np.nan, pd.NA], None, ['{"a":null}', "{}", None, None, None]),
         ([[{"a": 1}], [{"b": 2.5}]], None, ['[{"a":1}]', '[{"b":2.5}]']),
         ([[[1], [2.5]]], None, ["[[1],[2.5]]"]),
+        ([np.array([[1]]), np.array([[2.5]])], None, ["[[1]]", "[[2.5]]"]),
         ([[1, 2.5]], "JSON", ["[1,2.5]"]),
         ([[True, 2.5]], None, ["[true,2.5]"]),
         ([1, 2.5], "JSON", ["1", "2.5"]),

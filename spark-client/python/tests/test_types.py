@@ -1,4 +1,5 @@
 import datetime
+import decimal
 
 import numpy as np
 import pyarrow as pa
@@ -7,6 +8,7 @@ import pytest
 from milvus_flight.spark import _types
 
 NOON = datetime.datetime(2024, 2, 29, 12, 0, 0, 1, datetime.timezone.utc)
+LOCAL_NOON = NOON.replace(tzinfo=None)
 HALVES = pa.FixedSizeListArray.from_arrays(np.array([0.5, -2, 65504, 0], np.float16), 2)
 CHUNKS = pa.list_(pa.struct([("n", pa.int32()), ("vec", pa.list_(pa.float32(), 1))]))
 
@@ -21,6 +23,9 @@ CHUNKS = pa.list_(pa.struct([("n", pa.int32()), ("vec", pa.list_(pa.float32(), 1
         (pa.array([b"ab", None, b"\0\xff"], pa.binary(2)), "binary", [b"ab", None, b"\0\xff"]),
         (pa.array([[(7, 0.5)]], pa.map_(pa.int64(), pa.float32())), "map<bigint,float>", [[(7, 0.5)]]),
         (pa.array([NOON], pa.timestamp("us", "UTC")), "timestamp", [NOON]),
+        (pa.array([[LOCAL_NOON]]), "array<timestamp_ntz>", [[LOCAL_NOON]]),
+        (pa.array([NOON.date()]), "date", [NOON.date()]),
+        (pa.array([decimal.Decimal("1.25")]), "decimal(3,2)", [decimal.Decimal("1.25")]),
         (pa.array([[(1, [2])]], CHUNKS), "array<struct<n:int,vec:array<float>>>", [[{"n": 1, "vec": [2]}]]),
     ],
 )

@@ -86,11 +86,15 @@ def _fit_one_type(values: list[Any], kinds: set[str], wanted: str | None) -> boo
     if kinds == {"dict"}:
         return wanted is not None or all(value.keys() == {"indices", "values"} for value in present)
     if kinds <= {"list", "array"}:
-        unchecked = (value for value in present if isinstance(value, _LISTS) or value.dtype == object)
+        unchecked = (value for value in present if not _is_flat_array(value))
         kinds = _kinds(itertools.chain.from_iterable(unchecked))
         if kinds & {"dict", "list", "array"}:
             return wanted is not None  # a struct array
     return len(kinds) <= 1 or kinds in ({"int", "float"}, {"int", "Decimal"}, {"str", "bytes"})
+
+
+def _is_flat_array(value: Any) -> bool:
+    return not isinstance(value, _LISTS) and value.ndim <= 1 and value.dtype != object
 
 
 def _inferred(values: list[Any]) -> pa.Array | None:

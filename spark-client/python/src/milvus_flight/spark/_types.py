@@ -34,7 +34,7 @@ def _spark_type(kind: pa.DataType) -> types.DataType:
         return types.BinaryType()
     if pa.types.is_float16(kind):
         return types.FloatType()
-    return from_arrow_type(kind)
+    return from_arrow_type(kind, prefer_timestamp_ntz=True)
 
 
 def to_arrow(schema: types.StructType) -> pa.Schema:
