@@ -20,7 +20,7 @@ import (
 
 // Create describes a collection to make if it is missing. Its fields are the keys of "create" in docs/protocol.md:
 // PrimaryKey, AutoID, Vectors, Types, MaxLength, MaxCapacity, Nullable, Dynamic, PartitionKey, Shards, Description,
-// Index and Load. The zero value is enough for records that were read from Milvus.
+// Index, Declared and Load. The zero value is enough for records that were read from Milvus.
 type Create = protocol.Create
 
 // WriteOptions say how to write. The zero value inserts. docs/protocol.md has each key's meaning.
@@ -34,6 +34,7 @@ type WriteOptions struct {
 	MaxRequestRows int
 	Retry          bool   // set it when writing again after a failure, so that each row ends up there once
 	APIKey         string // for mode "import" into Zilliz Cloud
+	ReplaceSchema  bool   // with Overwrite: make the collection anew for the records' columns
 }
 
 // Write sends all of a reader's records, and returns the rows that Milvus acknowledged.
@@ -45,7 +46,7 @@ func (c *Client) Write(
 	cmd := protocol.Write{
 		Target:    protocol.Target{Database: o.Database, Collection: collection},
 		Partition: o.Partition, Mode: o.Mode, Create: o.Create, Overwrite: o.Overwrite, NewKeys: o.NewKeys,
-		MaxRequestRows: o.MaxRequestRows, Retry: o.Retry, APIKey: o.APIKey,
+		MaxRequestRows: o.MaxRequestRows, Retry: o.Retry, APIKey: o.APIKey, ReplaceSchema: o.ReplaceSchema,
 	}
 	if err := wire.CheckSendable(records.Schema()); err != nil {
 		return 0, err
@@ -74,7 +75,11 @@ func (c *Client) putAsJob(
 	cmd.Job = begun.Job
 	written, err := c.put(ctx, cmd, records)
 	if err == nil {
-		err = c.act(ctx, "commit_write", protocol.Commit{Write: cmd, Results: []protocol.Result{written}}, &result, nil)
+		commit := protocol.Commit{Write: cmd, Results: []protocol.Result{written}}
+		if cmd.ReplaceSchema {
+			commit.Schema = begin.Schema
+		}
+		err = c.act(ctx, "commit_write", commit, &result, nil)
 	}
 	if err != nil {
 		tidy, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortPatience)

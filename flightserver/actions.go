@@ -87,6 +87,15 @@ var actions = map[string]action{
 	"drop_collection": taking("Drop a collection", func(c actionCall, t protocol.Target) (any, error) {
 		return nothing{}, c.DropCollection(c.ctx, t)
 	}),
+	"rename_collection": taking("Rename a collection", func(c actionCall, r protocol.Rename) (any, error) {
+		return c.RenameCollection(c.ctx, r)
+	}),
+	"truncate_collection": taking("Remove all rows", func(c actionCall, t protocol.Target) (any, error) {
+		return c.Truncate(c.ctx, t)
+	}),
+	"delete_where": taking("Delete the rows that a read gives", func(c actionCall, d protocol.Delete) (any, error) {
+		return c.DeleteWhere(c.ctx, d)
+	}),
 	"list_collections": taking("List a database's collections", func(c actionCall, l protocol.Listing) (any, error) {
 		names, err := c.Collections(c.ctx, l.Database.Database)
 		return map[string][]string{"collections": names}, err

@@ -6,6 +6,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/wire"
 	"milvusflight/milvusio/internal/write"
 )
 
@@ -33,6 +34,21 @@ func (c *Cluster) DropCollection(ctx context.Context, t protocol.Target) error {
 	return c.writes.Maker.DropCollection(ctx, t)
 }
 
+// RenameCollection gives a collection a name that is free.
+func (c *Cluster) RenameCollection(ctx context.Context, cmd protocol.Rename) (protocol.Result, error) {
+	return c.writes.Rename(ctx, cmd)
+}
+
+// Truncate is an overwrite with no rows.
+func (c *Cluster) Truncate(ctx context.Context, t protocol.Target) (protocol.Result, error) {
+	return c.writes.Truncate(ctx, t)
+}
+
+// DeleteWhere deletes the rows that a strong read with the same keys gives, and no other.
+func (c *Cluster) DeleteWhere(ctx context.Context, cmd protocol.Delete) (protocol.Result, error) {
+	return c.writes.DeleteWhere(ctx, cmd)
+}
+
 // Create makes the database, collection, partition and indexes that are missing for these columns, and loads if asked.
 func (c *Cluster) Create(ctx context.Context, cmd protocol.Write, columns *arrow.Schema) (protocol.Result, error) {
 	return c.writes.Create(ctx, cmd, columns)
@@ -50,7 +66,14 @@ func (c *Cluster) BeginWrite(ctx context.Context, cmd protocol.Write, columns *a
 
 // CommitWrite ends a job whose streams gave these results: it imports, checks, indexes, loads and swaps as asked.
 func (c *Cluster) CommitWrite(ctx context.Context, cmd protocol.Commit, progress func(int)) (protocol.Result, error) {
-	return c.writes.Commit(ctx, cmd, progress)
+	var columns *arrow.Schema
+	if cmd.Schema != nil {
+		var err error
+		if columns, err = wire.ParseSchema(cmd.Schema); err != nil {
+			return protocol.Result{}, err
+		}
+	}
+	return c.writes.Commit(ctx, cmd, columns, progress)
 }
 
 // AbortWrite removes what a job has staged, and what it made if that has no rows. Rows in the collection stay.

@@ -7,6 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/apache/arrow/go/v15/arrow/flight"
+	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
@@ -111,6 +113,7 @@ func (l *loader) run(ctx context.Context, paths []string, stderr io.Writer) (loa
 	}
 	shown := 0
 	commit := protocol.Commit{Write: l.cmd, Results: results}
+	commit.Schema = flight.SerializeSchema(set.Files[0].Schema, memory.DefaultAllocator)
 	result, err := l.cluster.CommitWrite(ctx, commit, func(percent int) {
 		bar.add(int64(percent - shown))
 		shown = percent
@@ -127,7 +130,9 @@ func (l *loader) open(ctx context.Context, paths []string) (*datafile.Set, error
 		return nil, missing
 	}
 	target := targetOfNew(l.cmd.Create)
-	if missing == nil {
+	if missing == nil && l.cmd.ReplaceSchema {
+		target = targetOfSuccessor(target, columns)
+	} else if missing == nil {
 		target = datafile.Target{Dynamic: l.cmd.Mode == protocol.ModeDelete} // a delete ignores all but the key
 		for _, column := range columns.Fields() {
 			f, err := schema.FromMetadata(column)
@@ -142,6 +147,9 @@ func (l *loader) open(ctx context.Context, paths []string) (*datafile.Set, error
 		}
 	}
 	set, err := datafile.Open(ctx, paths, target)
+	if err == nil && (missing != nil || l.cmd.ReplaceSchema) {
+		keepPartitionField(l.cmd.Create, set.Files[0].Schema)
+	}
 	switch {
 	case err != nil || missing == nil:
 		return set, err

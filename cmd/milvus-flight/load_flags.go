@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,8 +10,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/spf13/pflag"
 
+	"milvusflight/internal/convert"
 	"milvusflight/internal/datafile"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
@@ -29,6 +32,8 @@ func (l *loadFlags) add(f *pflag.FlagSet) {
 		"insert, upsert, delete (by key), or import (through Milvus's storage)")
 	f.StringVar(&l.write.Partition, "partition", "", "the partition to write to, created if it is missing")
 	f.BoolVar(&l.write.Overwrite, "overwrite", false, "replace the collection's rows once the new ones are complete")
+	f.BoolVar(&l.write.ReplaceSchema, "replace-schema", false,
+		"with --overwrite: make the collection anew for the files' columns")
 	f.BoolVar(&l.write.NewKeys, "new-keys", false, "drop the key column, and let an auto-ID collection make new keys")
 	f.BoolVar(&l.create.Load, "load", false, "index and load the collection, so that it can be searched at once")
 	f.StringVar(&l.create.PrimaryKey, "primary-key", "",
@@ -83,6 +88,29 @@ func targetOfNew(create *protocol.Create) datafile.Target {
 	return t
 }
 
+// targetOfSuccessor has JSON read with the key of the collection that it replaces, unless a flag names another.
+func targetOfSuccessor(t datafile.Target, old *arrow.Schema) datafile.Target {
+	for _, column := range old.Fields() {
+		if f, err := schema.FromMetadata(column); err == nil && f.PrimaryKey && !f.AutoID {
+			t.Key = cmp.Or(t.Key, f.Name)
+		}
+	}
+	return t
+}
+
+// keepPartitionField is for the export of a field named _partition by a release that did not yet mark it as one.
+func keepPartitionField(create *protocol.Create, columns *arrow.Schema) {
+	for _, column := range columns.Fields() {
+		f, err := schema.FromMetadata(column)
+		if err != nil || !convert.NamesPartitions(column) || schema.IsHidden(column) || f.MaxLength == 0 {
+			continue
+		}
+		lengths := map[string]int{f.Name: f.MaxLength}
+		maps.Copy(lengths, create.MaxLength)
+		create.MaxLength = lengths
+	}
+}
+
 // The write path gives advice by the keys of the protocol and of Spark.
 var (
 	sparkAdvice = regexp.MustCompile(` \((in Spark, )?milvus\.[^)]*\)`)
@@ -97,6 +125,9 @@ var (
 		`"auto_id" of "create"`, "--auto-id",
 		`"dynamic" of "create"`, "--dynamic",
 		`"shards" of "create"`, "--shards",
+		`"replace_schema" needs "overwrite"`, "--replace-schema needs --overwrite",
+		`"replace_schema"`, "--replace-schema",
+		`name the "partition"`, "give --partition",
 		`"new_keys"`, "--new-keys",
 		`"auto_id"`, "--auto-id",
 		`"mode" must`, "--mode must",

@@ -23,29 +23,43 @@ import (
 // KeepKeys is the property that lets an auto-ID collection take keys.
 const KeepKeys = "allow_insert_auto_id"
 
+// keyIsolation is a property that Milvus refuses where there is no partition key.
+const keyIsolation = "partitionkey.isolation"
+
 // Blueprint is a collection to create.
 type Blueprint struct {
 	Collection *schema.Collection
 	Warnings   []string
 	Unsized    string // a vector whose dimension must come from a row. While there is one, Collection is not complete
+
+	formerDims map[string]int // of the vectors of a collection that is replaced
 }
 
 type draft struct {
 	Blueprint
 	cmd     protocol.Write
 	milvus  release.Release
-	columns []arrow.Field   // without the hidden ones and $meta, and with plain types
-	fields  []*schema.Field // one for each column
-	sources []int           // each column's place in a record
+	old     *schema.Collection // that is replaced, or nil
+	columns []arrow.Field      // without the hidden ones and $meta, and with plain types
+	fields  []*schema.Field    // one for each column
+	sources []int              // each column's place in a record
 }
 
 // Draw designs the collection for a command with Create. first is the first record that has rows, or nil.
 func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, milvus release.Release) (Blueprint, error) {
-	d := &draft{cmd: cmd, milvus: milvus}
+	return Redraw(nil, cmd, s, first, milvus)
+}
+
+// Redraw is Draw for the successor of old, which decides what the command and the columns leave open. old may be nil.
+func Redraw(
+	old *schema.Collection, cmd protocol.Write, s *arrow.Schema, first arrow.Record, milvus release.Release,
+) (Blueprint, error) {
+	d := &draft{cmd: cmd, milvus: milvus, old: old}
+	d.formerDims = map[string]int{}
 	d.Collection = &schema.Collection{Consistency: commonpb.ConsistencyLevel_Bounded}
 	dynamic := cmd.Create.Dynamic
 	for source, column := range s.Fields() {
-		if schema.IsHidden(column) {
+		if schema.IsHidden(column) || d.choosesPartitions(column) {
 			continue
 		}
 		if column.Name == schema.MetaName {
@@ -57,16 +71,38 @@ func Draw(cmd protocol.Write, s *arrow.Schema, first arrow.Record, milvus releas
 			return Blueprint{}, err
 		}
 		f.Dynamic, column.Type = false, convert.Plain(column.Type)
+		d.dropStale(f, column.Type)
+		d.inherit(f, column)
 		d.columns, d.fields, d.sources = append(d.columns, column), append(d.fields, f), append(d.sources, source)
 	}
 	size := func() error { return d.size(first) }
-	for _, step := range []func() error{d.chooseKey, d.applyCommand, d.chooseTypes, size} {
+	for _, step := range []func() error{d.chooseKey, d.inheritPartitionKey, d.applyCommand, d.chooseTypes, size} {
 		if err := step(); err != nil {
 			return Blueprint{}, err
 		}
 	}
 	d.assemble(dynamic)
+	d.noteChanges()
 	return d.Blueprint, d.checkFeatures()
+}
+
+// choosesPartitions reports whether a column is _partition, and nothing says that it is meant for a field.
+func (d *draft) choosesPartitions(column arrow.Field) bool {
+	if !convert.NamesPartitions(column) || schema.IsOwnPartitionField(column) {
+		return false
+	}
+	create := d.cmd.Create
+	named := slices.Concat([]string{create.PrimaryKey, create.PartitionKey}, create.Nullable,
+		slices.Collect(maps.Keys(create.Types)), slices.Collect(maps.Keys(create.MaxLength)))
+	wasField := d.old != nil && d.old.Field(column.Name) != nil
+	if wasField || slices.Contains(named, column.Name) {
+		return false
+	}
+	if schema.WasRead(column) {
+		d.warn(`column %q chooses each row's partition, and is no field of the new collection: `+
+			`for a field, give it the type VarChar in "types" of "create"`, column.Name)
+	}
+	return true
 }
 
 func (d *draft) warn(format string, args ...any) {
@@ -204,7 +240,7 @@ func (d *draft) chooseTypes() error {
 				return err
 			}
 		}
-		if f.PrimaryKey && schema.IsInteger(f.Type) {
+		if (f.PrimaryKey || f.PartitionKey) && schema.IsInteger(f.Type) {
 			f.Type = schema.Int64
 		}
 		if f.PrimaryKey && f.Type != schema.Int64 && f.Type != schema.VarChar {
@@ -227,7 +263,8 @@ func (d *draft) size(first arrow.Record) error {
 				d.Unsized = f.Name
 				continue
 			}
-			if f.Dim = convert.Dimension(f.Type, first.Column(d.sources[i])); f.Dim == 0 {
+			f.Dim = cmp.Or(convert.Dimension(f.Type, first.Column(d.sources[i])), d.formerDims[f.Name])
+			if f.Dim == 0 {
 				return fault.Invalid.Errorf(`column %q, row 0: got no vector to take the dimension from; `+
 					`give it in "vectors" of "create" (in Spark, milvus.collection.vectorDim)`, f.Name)
 			}
@@ -254,6 +291,10 @@ func (d *draft) assemble(dynamic bool) {
 			d.warn("function %q is not copied, since the data lacks one of its columns", fn.GetName())
 			continue
 		}
+		if slices.ContainsFunc(fn.GetOutputFieldNames(), d.bringsOwnValues) {
+			d.warn("function %q is not copied, since the data has values of its own for its output", fn.GetName())
+			continue
+		}
 		c.Functions = append(c.Functions, fn)
 		for _, name := range fn.GetOutputFieldNames() {
 			computed[name] = true
@@ -265,8 +306,21 @@ func (d *draft) assemble(dynamic bool) {
 	})
 	if !slices.ContainsFunc(c.Fields, func(f *schema.Field) bool { return f.PartitionKey }) {
 		c.KeyPartitions = 0
+		delete(c.Properties, keyIsolation)
+	}
+	if name := c.Properties[schema.TTLField]; name != "" && c.Field(name) == nil {
+		d.warn("rows no longer expire by field %q, which the data lacks", name)
+		delete(c.Properties, schema.TTLField)
 	}
 	if dynamic {
 		c.Fields = append(c.Fields, &schema.Field{Name: schema.MetaName, Type: schema.JSON, Dynamic: true})
 	}
+}
+
+// bringsOwnValues reports whether the data has a column of this name that no function computed.
+func (d *draft) bringsOwnValues(name string) bool {
+	return slices.ContainsFunc(d.columns, func(column arrow.Field) bool {
+		read, err := schema.FromMetadata(column)
+		return column.Name == name && err == nil && !read.FunctionOutput
+	})
 }

@@ -34,12 +34,12 @@ func (d *draft) chooseKey() error {
 	if err != nil {
 		return err
 	}
-	c := cmp.Or(settings, d.Collection)
+	c := cmp.Or(settings, d.inheritSettings(), d.Collection)
 	if d.Collection = c; c.Properties == nil {
 		c.Properties = map[string]string{}
 	}
 	switch {
-	case WantsNewKeys(d.cmd):
+	case WantsNewKeys(d.cmd), d.sources[key] < 0:
 		f.AutoID = true
 	case !copied || d.cmd.Create.AutoID != nil:
 	case d.milvus.Has(release.KeepsGivenKeys) && d.cmd.Mode == protocol.ModeInsert && !d.cmd.Retry:
@@ -55,6 +55,17 @@ func (d *draft) chooseKey() error {
 
 func (d *draft) findKey() (int, error) {
 	name := d.cmd.Create.PrimaryKey
+	var marked []arrow.Field
+	for i, f := range d.fields {
+		if f.PrimaryKey {
+			marked = append(marked, d.columns[i])
+		}
+	}
+	if d.old != nil && (name == d.old.Key().Name || name == "" && marked == nil) {
+		if key := d.inheritKey(); key >= 0 {
+			return key, nil
+		}
+	}
 	if name != "" {
 		if i := d.find(name); i >= 0 {
 			return i, nil
@@ -63,12 +74,6 @@ func (d *draft) findKey() (int, error) {
 			return 0, d.noColumn("primary_key", name)
 		}
 		return d.addKey(name), nil
-	}
-	var marked []arrow.Field
-	for i, f := range d.fields {
-		if f.PrimaryKey {
-			marked = append(marked, d.columns[i])
-		}
 	}
 	const advice = `name it with "primary_key" of "create" (in Spark, milvus.collection.primaryKeyField)`
 	switch {

@@ -92,9 +92,6 @@ func (d *draft) chooseType(f *schema.Field, t arrow.DataType) error {
 	if t.ID() == arrow.TIMESTAMP && f.Type != schema.Timestamptz {
 		d.warn("column %q is stored as Int64, in microseconds since 1970", f.Name)
 	}
-	if (f.PrimaryKey || f.PartitionKey) && schema.IsInteger(f.Type) {
-		f.Type = schema.Int64
-	}
 	return nil
 }
 

@@ -40,14 +40,15 @@ func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 	for name, cause := range map[string]error{"done": nil, "failed": errors.New("the task died")} {
 		stager := NewStager(t.Context(), folder, name, 15_000)
 		for range 5 {
-			check.OK(t, stager.Send(batch))
+			check.OK(t, stager.Send(batch, ""))
 		}
 		files, rows, err := stager.Finish(cause)
 		found, missing := Find(t.Context(), folder, name, "parquet", c)
 		if cause != nil && (!errors.Is(err, cause) || !fault.Is(missing, fault.NotFound)) {
 			t.Fatalf("a failed stream left %v: %v", found, err)
 		}
-		twoFiles := len(files) == 2 && len(found.Keys) == 2 && IsStagedName(files[1])
+		isStaged := func(file string) bool { _, _, ok := Staged(file); return ok }
+		twoFiles := len(files) == 2 && len(found.Keys) == 2 && isStaged(files[1])
 		allRows := rows == 5000 && found.Rows == 5000
 		if cause == nil && !(twoFiles && allRows) {
 			t.Fatalf("staged %d rows in %v, and found %v: %v", rows, files, found, err)
@@ -180,7 +181,7 @@ func TestTheCloudGetsShortLivedKeysWithTheirToken(t *testing.T) {
 		if _, err := Zilliz(
 			cloud,
 			Target{Collection: "docs"},
-		).start(t.Context(), []string{file}); (err == nil) != taken {
+		).start(t.Context(), "", []string{file}); (err == nil) != taken {
 			t.Errorf("with the token %q: %v", token, err)
 		}
 	}

@@ -32,23 +32,23 @@ type grpcAPI struct {
 // Few at once, since a task that waits in Milvus's queue expires, and a failure should stop the rest.
 func (grpcAPI) limits() (int, int) { return 1, 4 }
 
-func (g grpcAPI) request(paths []string) *milvuspb.ImportRequest {
+func (g grpcAPI) request(partition string, paths []string) *milvuspb.ImportRequest {
 	return &milvuspb.ImportRequest{
-		DbName: g.Database, CollectionName: g.Collection, PartitionName: g.Partition, Files: paths,
+		DbName: g.Database, CollectionName: g.Collection, PartitionName: partition, Files: paths,
 	}
 }
 
 // Check asks to import no files. Milvus checks the privilege first, and only then finds fault with the request.
 func (g grpcAPI) Check(ctx context.Context) error {
-	_, err := g.rpc.Import(ctx, g.request(nil), milvusrpc.Patiently)
+	_, err := g.rpc.Import(ctx, g.request("", nil), milvusrpc.Patiently)
 	if e := milvusrpc.AsError(err); e != nil && e.Answered && fault.Is(err, fault.Invalid, fault.Precondition) {
 		return nil
 	}
 	return err
 }
 
-func (g grpcAPI) start(ctx context.Context, paths []string) (string, error) {
-	reply, err := g.rpc.Import(ctx, g.request(paths))
+func (g grpcAPI) start(ctx context.Context, partition string, paths []string) (string, error) {
+	reply, err := g.rpc.Import(ctx, g.request(partition, paths))
 	if err != nil {
 		return "", err
 	}

@@ -50,14 +50,14 @@ func (r *restAPI) Check(ctx context.Context) error { return r.check(ctx) }
 
 func (*restAPI) limits() (int, int) { return 1000, 1 }
 
-func (r *restAPI) start(ctx context.Context, paths []string) (string, error) {
+func (r *restAPI) start(ctx context.Context, partition string, paths []string) (string, error) {
 	groups := make([][]string, len(paths))
 	for i, path := range paths {
 		groups[i] = []string{path}
 	}
 	request := map[string]any{"dbName": r.Database, "collectionName": r.Collection, r.filesKey: groups}
-	if r.Partition != "" {
-		request["partitionName"] = r.Partition
+	if partition != "" {
+		request["partitionName"] = partition
 	}
 	if r.secrets != nil {
 		secrets, err := r.secrets()

@@ -19,12 +19,13 @@ import (
 const outagePatience = 2 * time.Minute
 
 // Target is where imported rows go.
-type Target struct{ Database, Collection, Partition string }
+type Target struct{ Database, Collection string }
 
 // File is a file to import.
 type File struct {
-	Path string // as the API takes it
-	URL  string // for people
+	Path      string // as the API takes it
+	URL       string // for people
+	Partition string // or "". The files of one partition are best given together
 }
 
 // API is one way to ask for imports. An import takes all of its files or none.
@@ -33,7 +34,7 @@ type API interface {
 	Check(ctx context.Context) error
 
 	limits() (filesPerImport, importsAtOnce int)
-	start(ctx context.Context, paths []string) (id string, err error)
+	start(ctx context.Context, partition string, paths []string) (id string, err error)
 	state(ctx context.Context, id string) (state, error)
 }
 
@@ -109,6 +110,10 @@ func (r *run) startMore(ctx context.Context) {
 	filesPerImport, importsAtOnce := r.api.limits()
 	for r.failure == nil && len(r.waiting) > 0 && len(r.running) < importsAtOnce {
 		t := &task{files: r.waiting[:min(filesPerImport, len(r.waiting))]}
+		elsewhere := func(f File) bool { return f.Partition != t.files[0].Partition }
+		if end := slices.IndexFunc(t.files, elsewhere); end >= 0 {
+			t.files = t.files[:end]
+		}
 		r.waiting = r.waiting[len(t.files):]
 		err := r.start(ctx, t)
 		if err == nil {
@@ -136,7 +141,7 @@ func (r *run) start(ctx context.Context, t *task) (err error) {
 	}
 	pause := backoff.Between(200*time.Millisecond, 5*time.Second)
 	for begun := time.Now(); ; {
-		t.id, err = r.api.start(ctx, paths)
+		t.id, err = r.api.start(ctx, t.files[0].Partition, paths)
 		worthWaiting := milvusrpc.HasCode(err, milvusrpc.CodeRateLimit) && time.Since(begun) <= outagePatience
 		if !worthWaiting || pause.Wait(ctx) != nil {
 			return err

@@ -6,8 +6,8 @@ import (
 	"crypto/rand"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -16,6 +16,7 @@ import (
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/spool"
 	"milvusflight/internal/store"
 )
 
@@ -24,8 +25,13 @@ const FileBytes = 256 << 20
 
 var stagedName = regexp.MustCompile(`^[A-Z2-7]{26,52}-[0-9]{1,9}\.parquet$`)
 
-// IsStagedName reports whether a Stager could have given a file this name. Such a name holds no path.
-func IsStagedName(name string) bool { return stagedName.MatchString(name) }
+const partitionMark = "@"
+
+// Staged reads what a Stager said of a file, and reports whether one could have. The name then holds no path.
+func Staged(file string) (name, partition string, ok bool) {
+	name, partition, _ = strings.Cut(file, partitionMark)
+	return name, partition, stagedName.MatchString(name)
+}
 
 // Stager writes one stream's batches into a folder as Parquet. A file grows in the temporary folder, not in memory.
 type Stager struct {
@@ -35,11 +41,14 @@ type Stager struct {
 	fileBytes int64
 	stream    string // so that two attempts at one task never share a name
 
-	spool  *os.File // nil between files
+	spool  *spool.File // nil between files
 	buffer *bufio.Writer
 	writer *pqarrow.FileWriter
-	files  []string
+	files  []string // each as Staged reads it
 	rows   int64
+
+	partition string        // of the file that grows
+	held      spool.Records // by partition
 }
 
 // NewStager returns a Stager, which the caller ends with Finish.
@@ -47,11 +56,18 @@ func NewStager(ctx context.Context, s store.Store, folder string, fileBytes int6
 	return &Stager{ctx: ctx, store: s, folder: folder, fileBytes: fileBytes, stream: rand.Text()}
 }
 
-// Send writes the batch as one row group.
-func (s *Stager) Send(b *convert.Batch) error {
+// Send writes the batch as one row group. The rows of a named partition wait on disk for more of theirs.
+func (s *Stager) Send(b *convert.Batch, partition string) error {
 	// Arrow's Parquet writer does not give back all it takes, so its memory is left to the garbage collector.
 	rec := b.ImportRecord(memory.DefaultAllocator)
 	defer rec.Release()
+	if partition != "" {
+		return s.hold(rec, partition)
+	}
+	return s.stage(rec)
+}
+
+func (s *Stager) stage(rec arrow.Record) error {
 	size, err := s.spoolRecord(rec)
 	if err != nil {
 		return spoolError(err)
@@ -69,10 +85,9 @@ func spoolError(err error) error {
 func (s *Stager) spoolRecord(rec arrow.Record) (size int64, err error) {
 	defer fault.Precondition.Recover(&err, "writing Parquet") // the library panics when a write fails
 	if s.spool == nil {
-		if s.spool, err = os.CreateTemp("", "milvus-flight-import-"); err != nil {
+		if s.spool, err = spool.NewFile(); err != nil {
 			return 0, err
 		}
-		_ = os.Remove(s.spool.Name()) // where an open file may lose its name, a killed server leaves nothing
 		s.buffer = bufio.NewWriterSize(s.spool, 256<<10)
 		plain := parquet.NewWriterProperties(parquet.WithDictionaryDefault(false), parquet.WithStats(false))
 		s.writer, err = pqarrow.NewFileWriter(rec.Schema(), s.buffer, plain, pqarrow.DefaultWriterProps())
@@ -93,7 +108,11 @@ func (s *Stager) endOfSpool() (int64, error) {
 	return s.spool.Seek(0, io.SeekCurrent)
 }
 
+// upload ends the file that grows, if there is one.
 func (s *Stager) upload() error {
+	if s.spool == nil {
+		return nil
+	}
 	defer s.dropSpool()
 	if err := s.writer.Close(); err != nil {
 		return spoolError(err)
@@ -103,28 +122,29 @@ func (s *Stager) upload() error {
 		return spoolError(err)
 	}
 	name := fmt.Sprintf("%s-%d.parquet", s.stream, len(s.files))
-	s.files = append(s.files, name)
+	s.files = append(s.files, strings.TrimSuffix(name+partitionMark+s.partition, partitionMark))
 	return s.store.Put(s.ctx, s.folder+"/"+name, s.spool, size)
 }
 
 func (s *Stager) dropSpool() {
 	if s.spool != nil {
-		_ = s.spool.Close()
-		_ = os.Remove(s.spool.Name())
+		s.spool.Discard()
 		s.spool = nil
 	}
 }
 
 // Finish stores the last file and returns the names of all. Given a cause, or if that fails, it removes them instead.
 func (s *Stager) Finish(cause error) (files []string, rows int64, err error) {
-	if err = cause; err == nil && s.spool != nil {
-		err = s.upload()
+	if err = cause; err == nil {
+		err = s.stageHeld()
 	}
+	s.held.Discard()
 	s.dropSpool()
 	if err == nil {
 		return s.files, s.rows, nil
 	}
-	for _, name := range s.files {
+	for _, file := range s.files {
+		name, _, _ := Staged(file)
 		_ = s.store.Remove(context.WithoutCancel(s.ctx), s.folder+"/"+name) // the end of the job sweeps the folder too
 	}
 	return nil, 0, err

@@ -18,6 +18,8 @@ type Batch struct {
 	columns []*column // one for each of the plan's inputs
 	rows    int
 	longest LongJSON
+
+	partitions []string // by row, if a column names them
 }
 
 // NewBatch returns an empty batch.
@@ -41,7 +43,7 @@ func (b *Batch) walk(visit func(*column)) {
 // Reset empties the batch and frees its buffers.
 func (b *Batch) Reset() {
 	b.walk((*column).reset)
-	b.rows, b.longest = 0, LongJSON{}
+	b.rows, b.longest, b.partitions = 0, LongJSON{}, b.partitions[:0]
 }
 
 // Detach copies what the batch borrows from records, which may then be released.
@@ -55,36 +57,25 @@ func (b *Batch) Detach() {
 
 // Slice returns a copy of rows lo to hi, which the caller resets.
 func (b *Batch) Slice(lo, hi int) *Batch {
-	keep := make([]bool, hi)
-	for row := lo; row < hi; row++ {
-		keep[row] = true
+	rows := make([]int, hi-lo)
+	for i := range rows {
+		rows[i] = lo + i
 	}
-	return b.choose(keep)
+	return b.Choose(rows)
 }
 
-// choose copies some rows into a new batch.
-func (b *Batch) choose(keep []bool) *Batch {
-	chosen := &Batch{plan: b.plan, longest: b.longest}
+// Choose returns a copy of some rows, which the caller resets. They name no partition.
+func (b *Batch) Choose(rows []int) *Batch {
+	chosen := &Batch{plan: b.plan, rows: len(rows), longest: b.longest}
 	for _, src := range b.columns {
-		dst, at := newColumn(src.field, src.alloc), 0
-		for row, kept := range keep {
-			valid := !optional(src.field) || src.valid[row]
-			if kept {
-				dst.mark(valid, 1)
-			}
-			if kept && valid {
+		dst := newColumn(src.field, src.alloc)
+		for _, row := range rows {
+			at, valid := src.place(row)
+			if dst.mark(valid, 1); valid {
 				dst.copyValues(src, at, at+1)
-			}
-			if valid {
-				at++
 			}
 		}
 		chosen.columns = append(chosen.columns, dst)
-	}
-	for _, kept := range keep {
-		if kept {
-			chosen.rows++
-		}
 	}
 	return chosen
 }
@@ -129,7 +120,21 @@ func (b *Batch) Append(rec arrow.Record, lo, hi int, base int64) error {
 		}
 	}
 	b.rows += hi - lo
-	return nil
+	return b.appendPartitions(rec, lo, hi, base)
+}
+
+func (b *Batch) appendPartitions(rec arrow.Record, lo, hi int, base int64) (err error) {
+	router := &b.plan.router
+	if router.source < 0 {
+		return nil
+	}
+	if b.partitions, err = router.append(b.partitions, rec, lo, hi); err == nil {
+		return nil
+	}
+	row := indexOf(err)
+	streamRow, key := base+int64(row), b.plan.whichKey(rec, row, -1)
+	return &RowError{streamRow, fault.Invalid.Errorf("column %q, row %d%s: %w",
+		rec.ColumnName(router.source), streamRow, key, err)}
 }
 
 // whichKey helps to find a row, since its number within one task's stream says little.

@@ -18,6 +18,7 @@ import (
 type column struct {
 	field    *schema.Field
 	valid    []bool    // by row; only for a field that is nullable or has a default
+	before   []int     // by row, the values before it; filled by place
 	data     []byte    // the values, little-endian
 	ends     []int     // where each value of varying size ends: in data, or among the elements
 	elements *column   // of an Array or ArrayOfVector
@@ -57,6 +58,23 @@ func (c *column) count() int {
 		return c.members[0].count()
 	}
 	return len(c.ends)
+}
+
+// place is where a row's value lies among the values, unless it is null.
+func (c *column) place(row int) (at int, valid bool) {
+	if !optional(c.field) {
+		return row, true
+	}
+	for next := len(c.before); next <= row; next++ {
+		values := 0
+		if next > 0 {
+			if values = c.before[next-1]; c.valid[next-1] {
+				values++
+			}
+		}
+		c.before = append(c.before, values)
+	}
+	return c.before[row], c.valid[row]
 }
 
 // span is where values lo to hi lie: in data, or among the elements.
@@ -153,6 +171,7 @@ func (c *column) reset() {
 		c.alloc.Free(c.owned)
 	}
 	c.valid, c.data, c.ends, c.owned = c.valid[:0], nil, c.ends[:0], nil
+	c.before = c.before[:0]
 }
 
 type integer interface {

@@ -12,11 +12,11 @@ import (
 
 // dynamic builds $meta from a column of that name, if there is one, and the columns that match no field.
 type dynamic struct {
-	source int // or -1
-	object textFunc
-	extras []extra
-	named  map[string]int // the sources of the extras
-	buf    []byte
+	source    int // or -1
+	object    textFunc
+	extras    []extra
+	replaced  map[string]bool // the keys that give way to a column
+	buf, kept []byte
 }
 
 type extra struct {
@@ -65,15 +65,28 @@ func (d *dynamic) open(rec arrow.Record, i int) ([]byte, error) {
 	if buf = bytes.TrimSpace(buf); buf[0] != '{' {
 		return nil, fmt.Errorf("got %s, want a JSON object", excerpt(buf))
 	}
+	var stale bool
 	gjson.ParseBytes(buf).ForEach(func(key, _ gjson.Result) bool {
-		if key.Str == schema.MetaName {
+		if stale = stale || d.replaced[key.Str]; key.Str == schema.MetaName {
 			err = fmt.Errorf("got the key %q, which Milvus keeps for itself", key.Str)
-		} else if source, ok := d.named[key.Str]; ok {
-			if other, _ := resolve(rec.Column(source), i); other != nil {
-				err = fmt.Errorf("got the key %q both here and as a column, want it once", key.Str)
-			}
 		}
 		return err == nil
 	})
+	if stale {
+		return d.withoutReplaced(buf), err
+	}
 	return bytes.TrimSpace(buf[:len(buf)-1]), err
+}
+
+// withoutReplaced rewrites an object in place, with its other members as they were written and no closing brace.
+func (d *dynamic) withoutReplaced(object []byte) []byte {
+	d.kept = append(d.kept[:0], '{')
+	gjson.ParseBytes(object).ForEach(func(key, value gjson.Result) bool {
+		if !d.replaced[key.Str] {
+			d.kept = append(append(separate(d.kept), key.Raw...), ':')
+			d.kept = append(d.kept, value.Raw...)
+		}
+		return true
+	})
+	return append(object[:0], d.kept...)
 }

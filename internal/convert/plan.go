@@ -1,7 +1,9 @@
 package convert
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,6 +22,8 @@ type Options struct {
 	NoNulls  bool // the server has none, whatever the collection says
 
 	NoEmptyArrays bool // a nullable Array takes none, since an import would store null
+
+	Partition string // the only one that rows may name, or ""
 }
 
 // Plan converts the records of one Arrow schema for one collection. It is not safe for concurrent use.
@@ -30,6 +34,7 @@ type Plan struct {
 	inputs     []input // one for each field that is sent
 	key        int     // among the inputs, or -1
 	meta       dynamic
+	router     router
 }
 
 type input struct {
@@ -40,13 +45,37 @@ type input struct {
 
 // NewPlan matches columns to fields by name, and refuses what can be refused without seeing a row.
 func NewPlan(c *schema.Collection, s *arrow.Schema, o Options) (*Plan, error) {
+	p, err := newPlan(c, s, o)
+	if err != nil {
+		return nil, misfit{err}
+	}
+	return p, nil
+}
+
+// misfit is a refusal of the columns.
+type misfit struct{ error }
+
+func (m misfit) Unwrap() error { return m.error }
+
+// IsMisfit reports whether data was refused for its columns or a vector's dimension, and so may suit another schema.
+func IsMisfit(err error) bool {
+	var row *RowError
+	return errors.As(err, new(misfit)) || errors.As(err, &row) && otherDimension.MatchString(row.Error())
+}
+
+var otherDimension = regexp.MustCompile(`got \d+ (values|bytes), want (the .* of )?dimension`)
+
+func newPlan(c *schema.Collection, s *arrow.Schema, o Options) (*Plan, error) {
 	columns := s.Fields()
 	fields := c.Fields
 	sources, err := match(fields, columns)
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{collection: c, key: -1, meta: dynamic{source: -1, named: map[string]int{}}}
+	p := &Plan{collection: c, key: -1, meta: dynamic{source: -1, replaced: map[string]bool{}}}
+	if p.router, err = newRouter(c, columns, sources, o.Partition); err != nil {
+		return nil, err
+	}
 	var missing []string
 	for i, f := range fields {
 		source := sources[i]
@@ -105,6 +134,8 @@ func (p *Plan) addInput(f *schema.Field, source int, columns []arrow.Field, o Op
 		}
 		if f.Dynamic {
 			p.meta.source, p.meta.object = source, document(Plain(t))
+		} else if !schema.WasRead(columns[source]) { // Milvus 2.3 lets a row have both a field and such a key
+			p.meta.replaced[f.Name] = true
 		}
 	}
 	if f.PrimaryKey {
@@ -118,8 +149,12 @@ func (p *Plan) addInput(f *schema.Field, source int, columns []arrow.Field, o Op
 func (p *Plan) addExtras(columns []arrow.Field, matched []int) error {
 	var unknown []arrow.Field
 	for source, c := range columns {
-		if slices.Contains(matched, source) || schema.IsHidden(c) {
+		if slices.Contains(matched, source) || schema.IsHidden(c) || source == p.router.source {
 			continue
+		}
+		if hasPartitionName(c) {
+			const ordinary = "column %q has Arrow type %s, so it chooses no partition: cast it to a string for that"
+			p.Warnings = append(p.Warnings, fmt.Sprintf(ordinary, c.Name, c.Type))
 		}
 		unknown = append(unknown, c)
 		text := jsonText(c.Type)
@@ -131,7 +166,7 @@ func (p *Plan) addExtras(columns []arrow.Field, matched []int) error {
 				"column %q has Arrow type %s, which has no JSON form to go into the dynamic fields of collection %q",
 				c.Name, c.Type, p.collection.Name)
 		}
-		p.meta.extras, p.meta.named[c.Name] = append(p.meta.extras, extra{source, jsonLabel(c.Name), text}), source
+		p.meta.extras, p.meta.replaced[c.Name] = append(p.meta.extras, extra{source, jsonLabel(c.Name), text}), true
 	}
 	if unknown == nil || p.collection.Meta() != nil {
 		return nil
@@ -140,9 +175,16 @@ func (p *Plan) addExtras(columns []arrow.Field, matched []int) error {
 	for i, f := range p.collection.Fields {
 		fields[i].Name = f.Name
 	}
-	return fault.Invalid.Errorf("collection %q has no field for column %s, and no dynamic fields; its fields are %s",
+	err := fault.Invalid.Errorf("collection %q has no field for column %s, and no dynamic fields; its fields are %s",
 		p.collection.Name, Names(unknown), Names(fields))
+	if slices.ContainsFunc(unknown, hasPartitionName) {
+		return fmt.Errorf("%w. To choose partitions, column %q must be a string", err, schema.PartitionNameColumn.Name)
+	}
+	return err
 }
+
+// Takes reports whether a field can be written from a column of this type.
+func Takes(f *schema.Field, t arrow.DataType) bool { return compile(f, t, false) != nil }
 
 // HasKey reports whether the rows are sent with their keys.
 func (p *Plan) HasKey() bool { return p.key >= 0 }

@@ -49,7 +49,8 @@ func (j *jsonFormat) settle() (gap string) {
 		if !typed {
 			k.field = k.guess(primary)
 		}
-		optional := j.Fields == nil && k.gap != "" && !primary && !maybeVector && !schema.IsVector(k.field.Type)
+		open := maybeVector || k.field == schema.PartitionNameColumn // that is for the design of the collection to say
+		optional := j.Fields == nil && k.gap != "" && !primary && !open && !schema.IsVector(k.field.Type)
 		if optional && j.Dynamic && !typed {
 			j.hasMeta = true
 			continue
@@ -58,7 +59,7 @@ func (j *jsonFormat) settle() (gap string) {
 			gap = fmt.Sprintf("%s has no value for %.255q", k.gap, k.name)
 		}
 		column := arrow.Field{Name: k.name, Type: arrowType(k.field), Nullable: true}
-		if !maybeVector { // that is for the design of the collection to say
+		if !open {
 			column.Metadata = metadataOf(k.field.Type, optional)
 		}
 		j.places[k.name], j.keys, j.columns = len(j.keys), append(j.keys, k), append(j.columns, column)

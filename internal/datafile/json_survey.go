@@ -89,7 +89,7 @@ func (j *jsonFormat) survey(in source, path string) error {
 			if j.hasMeta = j.hasMeta || dynamic; dynamic {
 				return nil
 			}
-			k, err := j.keyNamed(name.Str)
+			k, err := j.keyNamed(name.Str, value)
 			if k == nil || value.Type == gjson.Null {
 				return err
 			}
@@ -108,11 +108,14 @@ func (j *jsonFormat) survey(in source, path string) error {
 }
 
 // keyNamed returns nil for a dynamic field. Which of two spellings is the field's own is for the write to say.
-func (j *jsonFormat) keyNamed(name string) (*key, error) {
+func (j *jsonFormat) keyNamed(name string, value gjson.Result) (*key, error) {
 	if k := j.named[name]; k != nil {
 		return k, nil
 	}
 	k := &key{name: strings.Clone(name), field: j.fieldFor(name)}
+	if k.field == nil && name == schema.PartitionNameColumn.Name && kindOf(value)&^text == 0 {
+		k.field = schema.PartitionNameColumn
+	}
 	switch {
 	case k.field == nil && j.Fields != nil && j.Dynamic:
 		j.hasMeta = true

@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 	"strconv"
@@ -162,4 +163,20 @@ func narrowTest(c *schema.Collection, p *protocol.Predicate) string {
 		return field.Name + " " + op + " " + literals[0]
 	}
 	return ""
+}
+
+// NarrowsExactly reports whether Narrow's expression passes no row but those that pass the predicate.
+func NarrowsExactly(c *schema.Collection, p *protocol.Predicate) bool {
+	var whole func(p *protocol.Predicate) string
+	whole = func(p *protocol.Predicate) string {
+		if p.Op != "and" {
+			return cmp.Or(narrowTest(c, p), "a test that is left out")
+		}
+		parts := make([]string, len(p.Args))
+		for i, arg := range p.Args {
+			parts[i] = whole(arg)
+		}
+		return strings.Join(parts, " and ")
+	}
+	return p == nil || whole(p) == Narrow(c, p)
 }

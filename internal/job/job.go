@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"regexp"
+	"strings"
 
 	"milvusflight/internal/fault"
 )
@@ -12,8 +13,9 @@ import (
 // ID is a job's start, as a Milvus timestamp, a random part that is safe in any name or path, and what it found.
 type ID struct {
 	Start      uint64 // 0 if Milvus gives out no timestamps
-	Collection int64  // the ID of the one that a job with "create" adds to, or 0 while that waits for its first row
+	Collection int64  // the ID of the one that a job with "create" adds to or replaces, or 0 if that is missing
 	Made       Made
+	Flushed    bool // the collection was flushed as the job began, so its streams find the older rows on storage
 	random     string
 }
 
@@ -26,7 +28,7 @@ type Made struct {
 // New returns the ID of a job that begins now.
 func New(start uint64) ID { return ID{Start: start, random: rand.Text()} }
 
-var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
+var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?f?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
 
 // Parse reads what String wrote.
 func Parse(text string) (ID, error) {
@@ -34,7 +36,8 @@ func Parse(text string) (ID, error) {
 	if parts == nil {
 		return ID{}, notAJob(text)
 	}
-	id := ID{random: parts[2], Made: Made{Database: parts[3] != ""}}
+	id := ID{random: parts[2]}
+	id.Made.Database, id.Flushed = strings.Contains(parts[3], "d"), strings.Contains(parts[3], "f")
 	for part, number := range map[int]any{1: &id.Start, 4: &id.Made.Design, 5: &id.Collection} {
 		if _, err := fmt.Sscanf(parts[part], "%x", number); err != nil && parts[part] != "" {
 			return ID{}, notAJob(text)
@@ -49,12 +52,15 @@ func notAJob(text string) error {
 
 func (id ID) String() string {
 	text := fmt.Sprintf("%016x-%s", id.Start, id.random)
-	if id.Made == (Made{}) && id.Collection == 0 {
+	if id.Made == (Made{}) && id.Collection == 0 && !id.Flushed {
 		return text
 	}
 	text += "-"
 	if id.Made.Database {
 		text += "d"
+	}
+	if id.Flushed {
+		text += "f"
 	}
 	return fmt.Sprintf("%s-%08x-%x", text, id.Made.Design, id.Collection)
 }

@@ -29,6 +29,9 @@ const (
 
 const maxInFlight = 3
 
+// DeleteKeys is the most in one request. Milvus parses a delete's keys as one expression, slowly.
+const DeleteKeys = 4096
+
 // spare has the places, over all streams, for requests beyond each stream's first.
 // Overlap speeds up a few streams. Many keep Milvus busy anyway, and would only hold more memory.
 var spare = make(chan struct{}, 8)
@@ -41,16 +44,16 @@ type Milvus interface {
 
 // Config says where rows go, and how.
 type Config struct {
-	Milvus                          Milvus
-	Allocator                       memory.Allocator
-	Database, Collection, Partition string
-	Call                            Call
-	AutoID                          bool          // so an upsert cannot stand in for an insert
-	InsertReplaces                  bool          // so an insert stands in for an upsert
-	MisreadsEscapes                 bool          // so some keys cannot be deleted
-	Embeds                          bool          // so Milvus takes only so many rows at once
-	Style                           literal.Style // of a delete's keys
-	Patience                        Patience
+	Milvus               Milvus
+	Allocator            memory.Allocator
+	Database, Collection string
+	Call                 Call
+	AutoID               bool          // so an upsert cannot stand in for an insert
+	InsertReplaces       bool          // so an insert stands in for an upsert
+	MisreadsEscapes      bool          // so some keys cannot be deleted
+	Embeds               bool          // so Milvus takes only so many rows at once
+	Style                literal.Style // of a delete's keys
+	Patience             Patience
 }
 
 // Outcome is what became of the rows given to a Sender.
@@ -74,13 +77,14 @@ type Sender struct {
 }
 
 type request struct {
-	body  *memory.Buffer
-	rows  int      // in the body
-	given int      // before rows were dropped for a later one with their key
-	keys  []uint64 // of an upsert: sorted hashes
-	json  convert.LongJSON
-	spare bool
-	done  chan struct{}
+	partition string
+	body      *memory.Buffer
+	rows      int      // in the body
+	given     int      // before rows were dropped for a later one with their key
+	keys      []uint64 // of an upsert: sorted hashes
+	json      convert.LongJSON
+	spare     bool
+	done      chan struct{}
 
 	// A trial goes beyond what Milvus has been seen to take, and is waited for.
 	triesRows, triesJSON bool
@@ -90,19 +94,22 @@ type request struct {
 // NewSender returns a Sender, which the caller ends with Finish.
 func NewSender(ctx context.Context, c Config) *Sender {
 	s := &Sender{Config: c, ctx: ctx, limits: firstLimits(c.Embeds)}
+	if c.Call == Delete {
+		s.limits.mostRows = DeleteKeys
+	}
 	s.waits, s.stop = context.WithCancelCause(ctx)
 	return s
 }
 
 // Send starts a request with a copy of the batch's rows, which it may thin out. It returns any failure so far.
-func (s *Sender) Send(b *convert.Batch) error {
+func (s *Sender) Send(b *convert.Batch, partition string) error {
 	for from, rows := 0, b.Rows(); from < rows && s.waits.Err() == nil; {
 		part, to := b, from+min(rows-from, s.limits.mostRows)
 		// A trial may have to go again, so it must leave the batch whole.
 		if to-from < rows || rows > s.limits.takenRows {
 			part = b.Slice(from, to)
 		}
-		r := s.start(part)
+		r := s.start(part, partition)
 		if part != b {
 			part.Reset()
 		}
@@ -113,8 +120,8 @@ func (s *Sender) Send(b *convert.Batch) error {
 	return context.Cause(s.waits)
 }
 
-func (s *Sender) start(b *convert.Batch) *request {
-	r := &request{given: b.Rows(), json: b.LongestJSON(), done: make(chan struct{})}
+func (s *Sender) start(b *convert.Batch, partition string) *request {
+	r := &request{partition: partition, given: b.Rows(), json: b.LongestJSON(), done: make(chan struct{})}
 	if s.Call == Upsert {
 		hashes := b.KeyHashes()
 		if r.keys = slices.Compact(hashes); len(r.keys) < b.Rows() {
@@ -182,7 +189,7 @@ func (r *request) sharesKey(other *request) bool {
 // encode leaves r with no body if it fails.
 func (s *Sender) encode(r *request, b *convert.Batch) {
 	var head proto.Message = &milvuspb.InsertRequest{
-		DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition,
+		DbName: s.Database, CollectionName: s.Collection, PartitionName: r.partition,
 	}
 	if s.Call == Delete {
 		expression := b.KeyExpression(s.Style)
@@ -193,7 +200,7 @@ func (s *Sender) encode(r *request, b *convert.Batch) {
 			return
 		}
 		head = &milvuspb.DeleteRequest{
-			DbName: s.Database, CollectionName: s.Collection, PartitionName: s.Partition, Expr: expression,
+			DbName: s.Database, CollectionName: s.Collection, PartitionName: r.partition, Expr: expression,
 		}
 	}
 	wire, err := proto.Marshal(head)
@@ -241,15 +248,20 @@ func (s *Sender) run(r *request) {
 	}
 }
 
+// Wait returns once no request is in flight, with any failure so far.
+func (s *Sender) Wait() error {
+	for _, r := range s.flights {
+		<-r.done
+	}
+	return context.Cause(s.waits)
+}
+
 // Finish waits for the requests in flight and returns the first failure. Given a cause, it sends none of them again.
 func (s *Sender) Finish(cause error) (Outcome, error) {
 	if cause != nil {
 		s.stop(cause)
 	}
-	for _, r := range s.flights {
-		<-r.done
-	}
-	err := context.Cause(s.waits)
+	err := s.Wait()
 	s.stop(nil)
 	return s.outcome, err
 }

@@ -76,7 +76,7 @@ func (m *milvus) send(t *testing.T, c Config, requests ...[]int64) (Outcome, err
 		builder := array.NewInt64Builder(memory.DefaultAllocator)
 		builder.AppendValues(keys, nil)
 		check.OK(t, batch.Append(array.NewRecord(columns, []arrow.Array{builder.NewArray()}, -1), 0, len(keys), 0))
-		err = sender.Send(batch)
+		err = sender.Send(batch, "")
 		if batch.Reset(); err != nil {
 			break
 		}

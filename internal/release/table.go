@@ -407,6 +407,13 @@ var (
 		source:  "2.4 internal/proxy/task_upsert.go automatic generate pk",
 		unknown: notAsked("no release keeps the key, so it is always refused"),
 	})
+	// UpsertsInOnePartition: an upsert replaces a key's row only in the partition that it writes to, which is the
+	// default one if it names none. With a partition key it replaces the row in any.
+	UpsertsInOnePartition = row(Behaviour{
+		in:      "from 2.3",
+		source:  "2.6 internal/proxy/task_upsert.go it.upsertMsg.DeleteMsg.PartitionID = partID",
+		unknown: notAsked("an upsert looks where its keys are, and deletes a row from a partition that it leaves"),
+	})
 	// RefusesKeyTwiceInUpsert: one upsert cannot hold a key twice. Before, both rows are kept.
 	RefusesKeyTwiceInUpsert = row(Behaviour{
 		in:      "from 2.6.8",

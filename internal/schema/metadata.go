@@ -22,6 +22,7 @@ const (
 	keyElementType = prefix + "element_type"
 	keyDescription = prefix + "description"
 	keyHidden      = prefix + "hidden"
+	keyOwnName     = prefix + "own_name"   // on a field named _partition, to tell it from one that was renamed so
 	keyParams      = prefix + "params"     // a JSON object of strings
 	keyDefault     = prefix + "default"    // base64 of Milvus's ValueField message
 	keyFields      = prefix + "fields"     // a struct array's members: a JSON list of their metadata, with "name"
@@ -40,6 +41,8 @@ func (f *Field) metadata() map[string]string {
 	m := map[string]string{keyType: f.Type.String()}
 	if slices.Contains(Hidden, f) {
 		m[keyHidden] = "true"
+	} else if strings.EqualFold(f.Name, PartitionNameColumn.Name) {
+		m[keyOwnName] = "true"
 	}
 	if f.Type == Array || f.Type == ArrayOfVector {
 		m[keyElementType] = f.ElementType.String()
@@ -79,8 +82,18 @@ func namedMetadata(fields []*Field) []map[string]string {
 	return list
 }
 
-// IsHidden reports whether a column is one of the hidden ones, as a read gave it.
-func IsHidden(column arrow.Field) bool { return column.Metadata.FindKey(keyHidden) >= 0 }
+// IsHidden reports whether a column is one of the hidden ones, as a read gave it. One that was renamed is not.
+func IsHidden(column arrow.Field) bool {
+	typeName, _ := column.Metadata.GetValue(keyType)
+	isSame := func(f *Field) bool { return strings.EqualFold(f.Name, column.Name) && f.Type.String() == typeName }
+	return column.Metadata.FindKey(keyHidden) >= 0 && slices.ContainsFunc(Hidden, isSame)
+}
+
+// WasRead reports whether a column has the metadata of a read.
+func WasRead(column arrow.Field) bool { return column.Metadata.FindKey(keyType) >= 0 }
+
+// IsOwnPartitionField reports whether a column was read from a field that is itself named _partition.
+func IsOwnPartitionField(column arrow.Field) bool { return column.Metadata.FindKey(keyOwnName) >= 0 }
 
 // FromMetadata returns what a column's metadata says about its field. What it does not say stays zero, Type included.
 func FromMetadata(column arrow.Field) (*Field, error) {
@@ -152,16 +165,21 @@ type settings struct {
 	BM25Outputs   []map[string]string `json:"bm25_outputs,omitempty"` // fields that no read returns
 }
 
+// ByNames copies a function without the IDs that tie it to one collection.
+func ByNames(fn *schemapb.FunctionSchema) *schemapb.FunctionSchema {
+	return &schemapb.FunctionSchema{
+		Name: fn.GetName(), Description: fn.GetDescription(), Type: fn.GetType(), Params: fn.GetParams(),
+		InputFieldNames: fn.GetInputFieldNames(), OutputFieldNames: fn.GetOutputFieldNames(),
+	}
+}
+
 func (c *Collection) settingsJSON() string {
 	s := settings{
 		Description: c.Description, Shards: c.Shards, KeyPartitions: c.KeyPartitions,
 		Consistency: c.Consistency.String(), Properties: c.Properties,
 	}
 	for _, fn := range c.Functions {
-		s.Functions = append(s.Functions, toWire(&schemapb.FunctionSchema{
-			Name: fn.GetName(), Description: fn.GetDescription(), Type: fn.GetType(), Params: fn.GetParams(),
-			InputFieldNames: fn.GetInputFieldNames(), OutputFieldNames: fn.GetOutputFieldNames(),
-		}))
+		s.Functions = append(s.Functions, toWire(ByNames(fn)))
 	}
 	for _, f := range c.Fields {
 		if c.IsBM25Output(f) {

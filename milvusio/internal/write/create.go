@@ -151,16 +151,15 @@ func (m Maker) ensurePartition(ctx context.Context, coll *schema.Collection, nam
 	if err := m.checkPartition(ctx, coll, name); !fault.Is(err, fault.NotFound) {
 		return err
 	}
-	err := m.createPartition(ctx, coll, name)
-	if err != nil && m.checkPartition(ctx, coll, name) == nil { // another writer came first
-		return nil
-	}
-	return err
+	return m.createPartition(ctx, coll, name)
 }
 
 // createPartitions makes those of the named partitions that are missing.
 func (m Maker) createPartitions(ctx context.Context, coll *schema.Collection, names []string) error {
 	made, err := m.catalog.Partitions(ctx, coll)
+	if fault.Is(err, fault.Denied) { // the write itself will tell
+		return nil
+	}
 	for _, name := range names {
 		if err == nil && !made.Has(name) {
 			err = m.createPartition(ctx, coll, name)
@@ -171,8 +170,12 @@ func (m Maker) createPartitions(ctx context.Context, coll *schema.Collection, na
 
 func (m Maker) createPartition(ctx context.Context, coll *schema.Collection, name string) error {
 	request := &pb.CreatePartitionRequest{DbName: coll.Database, CollectionName: coll.Name, PartitionName: name}
-	if _, err := m.milvus.CreatePartition(ctx, request, milvusrpc.Patiently); err != nil {
-		return fmt.Errorf("cannot create partition %q of collection %q: %w", name, coll.Name, err)
+	_, err := m.milvus.CreatePartition(ctx, request, milvusrpc.Patiently)
+	if err == nil {
+		return nil
 	}
-	return nil
+	if all, _ := m.catalog.Partitions(ctx, coll); all.Has(name) { // another writer came first
+		return nil
+	}
+	return fmt.Errorf("cannot create partition %q of collection %q: %w", name, coll.Name, err)
 }

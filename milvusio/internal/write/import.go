@@ -39,7 +39,7 @@ func (s *Service) Import(ctx context.Context, cmd protocol.Import, progress Prog
 	if err := s.Maker.checkPartition(ctx, coll, cmd.Partition); err != nil {
 		return protocol.Result{}, err
 	}
-	im, err := s.imports.open(ctx, coll, cmd.Partition, cmd.APIKey) // before the server's keys look at any file
+	im, err := s.imports.open(ctx, coll, cmd.APIKey) // before the server's keys look at any file
 	if err != nil {
 		return protocol.Result{}, err
 	}
@@ -50,7 +50,11 @@ func (s *Service) Import(ctx context.Context, cmd protocol.Import, progress Prog
 	if len(found.Keys) == 0 {
 		return protocol.Result{Warnings: []string{cmd.Path + " holds no rows, so nothing was imported"}}, nil
 	}
-	return im.run(ctx, found, progress)
+	files := make([]importFile, len(found.Keys))
+	for i, key := range found.Keys {
+		files[i] = importFile{key, cmd.Partition}
+	}
+	return im.run(ctx, files, found.Rows, progress)
 }
 
 type importCalls interface {
@@ -77,8 +81,8 @@ type importer struct {
 }
 
 // open refuses a caller without the privilege.
-func (i imports) open(ctx context.Context, coll *schema.Collection, partition, apiKey string) (*importer, error) {
-	target := bulk.Target{Database: coll.Database, Collection: coll.Name, Partition: partition}
+func (i imports) open(ctx context.Context, coll *schema.Collection, apiKey string) (*importer, error) {
+	target := bulk.Target{Database: coll.Database, Collection: coll.Name}
 	im := &importer{imports: i, collection: coll, target: target}
 	cloud := i.cloudAddress()
 	if cloud.URL == "" {
@@ -130,6 +134,9 @@ func (im *importer) api(ctx context.Context) (bulk.API, error) {
 	return bulk.GRPC(im.milvus, im.target), nil
 }
 
+// importFile is a key of the store, and the partition that its rows go to or "".
+type importFile struct{ key, partition string }
+
 // fileOf names a file as the API takes it: by URL in the cloud, by key in a bucket, and by its whole path on disk.
 func (im *importer) fileOf(key string) (file bulk.File, err error) {
 	file = bulk.File{Path: key, URL: im.storage.Store.URL(key)}
@@ -142,16 +149,18 @@ func (im *importer) fileOf(key string) (file bulk.File, err error) {
 	return file, err
 }
 
-func (im *importer) run(ctx context.Context, found bulk.Found, progress Progress) (protocol.Result, error) {
+// run holds Milvus to the count of rows, unless that is -1.
+func (im *importer) run(ctx context.Context, found []importFile, rows int64, progress Progress) (protocol.Result, error) {
 	api, err := im.api(ctx)
 	if err != nil {
 		return protocol.Result{}, err
 	}
-	files := make([]bulk.File, len(found.Keys))
-	for i, key := range found.Keys {
-		if files[i], err = im.fileOf(key); err != nil {
+	files := make([]bulk.File, len(found))
+	for i, f := range found {
+		if files[i], err = im.fileOf(f.key); err != nil {
 			return protocol.Result{}, err
 		}
+		files[i].Partition = f.partition
 	}
 	serve := im.loader.beforeImport(ctx, im.collection)
 	outcome, err := bulk.Run(ctx, api, files, progress)
@@ -159,9 +168,9 @@ func (im *importer) run(ctx context.Context, found bulk.Found, progress Progress
 		return protocol.Result{}, err
 	}
 	name := im.collection.Name
-	if found.Rows >= 0 && outcome.Rows != found.Rows {
+	if rows >= 0 && outcome.Rows != rows {
 		return protocol.Result{}, fault.DataLoss.Errorf(
-			"Milvus imported %d rows into collection %q from files that hold %d", outcome.Rows, name, found.Rows)
+			"Milvus imported %d rows into collection %q from files that hold %d", outcome.Rows, name, rows)
 	}
 	result := protocol.Result{Rows: outcome.Rows, Files: outcome.Files}
 	if err := serve(outcome.Rows); err != nil {

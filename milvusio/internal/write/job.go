@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -26,12 +27,16 @@ type step struct {
 	*Service
 	cmd      protocol.Write
 	job      job.ID
-	begins   bool // it is the job's first
-	stored   bool // rows are in the collection, or may be
+	columns  *arrow.Schema // of the data; a commit may have none
+	begins   bool          // it is the job's first
+	stored   bool          // rows are in the collection, or may be
 	warnings []string
 	refusals []string // the settings of "create" that the collection contradicts, and so may refuse rows
 
-	owesPartition bool // it is to be made before the first request
+	owesPartition bool     // it is to be made before the first request
+	keepsSchema   bool     // it overwrites a collection, whose schema stays
+	rowless       bool     // no row will come
+	written       []string // the partitions that the job's streams named in their results
 }
 
 func (s *Service) newJob(ctx context.Context, cmd protocol.Write) (*step, error) {
@@ -54,9 +59,14 @@ func (s *Service) Begin(ctx context.Context, cmd protocol.Write, columns *arrow.
 	if err != nil {
 		return protocol.Result{}, err
 	}
-	to, err := st.prepare(ctx, columns, nil)
-	if err == nil && to.unsized != "" {
+	st.columns = columns
+	to, err := st.prepare(ctx, nil)
+	switch {
+	case err != nil:
+	case to.unsized != "":
 		err = st.awaitFirstRow(ctx, to)
+	default:
+		err = st.prepareHomes(ctx, to)
 	}
 	if err != nil {
 		return protocol.Result{}, st.abortAfter(ctx, err)
@@ -65,11 +75,15 @@ func (s *Service) Begin(ctx context.Context, cmd protocol.Write, columns *arrow.
 }
 
 // Commit ends a job whose streams gave these results: it imports, checks, indexes, loads and swaps as the command asks.
-func (s *Service) Commit(ctx context.Context, cmd protocol.Commit, progress Progress) (protocol.Result, error) {
+// columns may be nil.
+func (s *Service) Commit(
+	ctx context.Context, cmd protocol.Commit, columns *arrow.Schema, progress Progress,
+) (protocol.Result, error) {
 	st, err := s.joinJob(cmd.Write)
 	if err != nil {
 		return protocol.Result{}, err
 	}
+	st.columns = columns
 	return st.commit(ctx, cmd.Results, progress)
 }
 
@@ -108,8 +122,10 @@ func (st *step) commit(ctx context.Context, results []protocol.Result, progress 
 		all.Rows += r.Rows
 		all.Files = append(all.Files, r.Files...)
 		all.Retried = all.Retried || r.Retried
+		st.written = append(st.written, r.Partitions...)
 		st.warn(r.Warnings...)
 	}
+	st.written = slices.Compact(slices.Sorted(slices.Values(st.written)))
 	st.stored = all.Rows > 0 && !st.stages() && !st.cmd.Overwrite
 	if err := st.complete(ctx, all, progress); err != nil {
 		return protocol.Result{}, st.abortAfter(ctx, err)
@@ -125,8 +141,11 @@ func (st *step) complete(ctx context.Context, all protocol.Result, progress Prog
 		return nil
 	}
 	coll, err := st.config.Catalog.Describe(ctx, st.destination())
-	if lost := st.checkSame(coll, err); lost != nil {
+	if lost := st.checkSame(coll, err); lost != nil && !cmd.Overwrite {
 		return lost
+	}
+	if fault.Is(err, fault.NotFound) && cmd.ReplaceSchema && all.Rows == 0 {
+		coll, err = st.emptySuccessor(ctx, err)
 	}
 	if fault.Is(err, fault.NotFound) {
 		return st.nothingToCommit(ctx, all, err)

@@ -10,6 +10,7 @@ import (
 	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 
 	"milvusflight/internal/backoff"
+	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/schema"
@@ -18,7 +19,7 @@ import (
 // loadPatience also covers building the indexes, which a load waits for.
 const loadPatience = 2 * time.Hour
 
-const defaultPartition = "_default"
+const defaultPartition = convert.DefaultPartition
 
 const (
 	notLoaded = commonpb.LoadState_LoadStateNotLoad
@@ -102,15 +103,22 @@ func (l loader) replicasOf(ctx context.Context, coll *schema.Collection) (count 
 }
 
 // ensure loads a collection unless that has begun, since loading again would be refused if it has several replicas.
-// If only other partitions are loaded, it adds the one that is written to.
-func (l loader) ensure(ctx context.Context, coll *schema.Collection, partition string) error {
+// If only other partitions are loaded, it adds those that are written to.
+func (l loader) ensure(ctx context.Context, coll *schema.Collection, written []string) error {
 	if state, _ := l.state(ctx, coll); state != loaded && state != loading {
 		return l.load(ctx, coll, placement{})
 	}
-	if partition = cmp.Or(partition, defaultPartition); !coll.HasPartitionKey() {
-		if state, _ := l.state(ctx, coll, partition); state == notLoaded {
-			return l.addPartition(ctx, coll, partition)
+	var unloaded []string
+	for _, partition := range written {
+		if partition = cmp.Or(partition, defaultPartition); coll.HasPartitionKey() {
+			break
 		}
+		if state, _ := l.state(ctx, coll, partition); state == notLoaded {
+			unloaded = append(unloaded, partition)
+		}
+	}
+	if unloaded != nil {
+		return l.addPartitions(ctx, coll, unloaded)
 	}
 	return l.finish(ctx, coll, nil)
 }
@@ -125,14 +133,14 @@ func (l loader) try(ctx context.Context, coll *schema.Collection, p placement) e
 	return nil
 }
 
-// addPartition loads one more partition, in the way that the others are loaded.
-func (l loader) addPartition(ctx context.Context, coll *schema.Collection, partition string) error {
+// addPartitions loads more partitions, in the way that the others are loaded.
+func (l loader) addPartitions(ctx context.Context, coll *schema.Collection, partitions []string) error {
 	p, err := l.placementOf(ctx, coll, nil)
 	if err != nil {
 		return err
 	}
 	p = cmp.Or(p, &placement{})
-	p.partitions = []string{partition}
+	p.partitions = partitions
 	return l.load(ctx, coll, *p)
 }
 

@@ -109,14 +109,26 @@ func (n namer) pointAlias(ctx context.Context, database, alias, collection strin
 
 // rename judges a failure by its effect, since a rename whose reply was lost fails when it is sent again.
 func (n namer) rename(ctx context.Context, database, from, to string) error {
-	request := &pb.RenameCollectionRequest{DbName: database, NewDBName: database, OldName: from, NewName: to}
+	return n.relocate(ctx, protocol.Target{Database: database, Collection: from},
+		protocol.Target{Database: database, Collection: to})
+}
+
+// relocate is rename, perhaps to another database.
+func (n namer) relocate(ctx context.Context, from, to protocol.Target) error {
+	request := &pb.RenameCollectionRequest{
+		DbName: from.Database, OldName: from.Collection, NewDBName: to.Database, NewName: to.Collection,
+	}
 	_, err := n.milvus.RenameCollection(ctx, request, milvusrpc.Patiently)
 	if err == nil {
 		return nil
 	}
-	names, _ := n.catalog.Collections(ctx, database)
-	if slices.Contains(names, to) && !slices.Contains(names, from) {
+	exists := func(t protocol.Target) (bool, error) {
+		names, err := n.catalog.Collections(ctx, t.Database)
+		return slices.Contains(names, t.Collection), err
+	}
+	arrived, _ := exists(to)
+	if stayed, unknown := exists(from); arrived && !stayed && unknown == nil {
 		return nil
 	}
-	return fmt.Errorf("cannot rename collection %q to %q: %w", from, to, err)
+	return fmt.Errorf("cannot rename collection %q to %q: %w", from.Collection, to.Collection, err)
 }

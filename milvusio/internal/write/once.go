@@ -5,15 +5,15 @@ import (
 	"fmt"
 	"hash/maphash"
 	"slices"
-	"strconv"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 
+	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
-	"milvusflight/milvusio/internal/catalog"
 	"milvusflight/milvusio/internal/read"
 )
 
@@ -26,8 +26,16 @@ func (st *step) checkOnce(ctx context.Context, coll *schema.Collection, rows int
 	var doubled string
 	var stored int64
 	keys, err := keysSince(ctx, st.config.Reader, coll, st.job.Start)
+	rounds := uint64(rows/keysPerRound + 1)
 	if err == nil {
-		doubled, stored, err = keys.findDoubled(ctx, uint64(rows/keysPerRound+1))
+		doubled, stored, err = keys.findDoubled(ctx, rounds)
+	}
+	if somewhere := doubled; somewhere != "" && !coll.HasPartitionKey() {
+		keys.byPartition = true
+		if doubled, stored, err = keys.findDoubled(ctx, rounds); doubled == "" && err == nil {
+			st.warn(fmt.Sprintf("collection %q holds key %s in two partitions: either the data has it so, "+
+				"or a retry gave its row another %s", coll.Name, somewhere, schema.PartitionNameColumn.Name))
+		}
 	}
 	switch {
 	case ctx.Err() != nil:
@@ -52,6 +60,9 @@ type recentKeys struct {
 	plan   *read.Plan
 	since  uint64
 	seed   maphash.Seed
+	field  *schema.Field
+
+	byPartition bool // a key in two partitions is two keys
 }
 
 // keysSince makes the job's one flush.
@@ -59,16 +70,9 @@ func keysSince(ctx context.Context, reader Reader, coll *schema.Collection, sinc
 	if since == 0 {
 		return recentKeys{}, fault.Unsupported.Errorf("this Milvus gives out no timestamps")
 	}
-	cmd := protocol.Read{
-		Target:  catalog.TargetOf(coll),
-		Columns: []string{coll.Key().Name, schema.TimestampColumn.Name},
-		Method:  protocol.MethodStorage,
-	}
-	if err := cmd.Normalize(); err != nil {
-		return recentKeys{}, err
-	}
-	plan, err := reader.Plan(ctx, cmd)
-	return recentKeys{reader: reader, plan: plan, since: since, seed: maphash.MakeSeed()}, err
+	columns := []string{coll.Key().Name, schema.TimestampColumn.Name, schema.PartitionColumn.Name}
+	plan, err := planRead(ctx, reader, coll, protocol.Read{Columns: columns, Method: protocol.MethodStorage})
+	return recentKeys{reader: reader, plan: plan, since: since, seed: maphash.MakeSeed(), field: coll.Key()}, err
 }
 
 // findDoubled returns a key that is there twice, or else how many there are. Each round looks at a share of them.
@@ -76,7 +80,7 @@ func (k recentKeys) findDoubled(ctx context.Context, rounds uint64) (key string,
 	var hashes []uint64
 	for round := range rounds {
 		hashes = hashes[:0]
-		err := k.each(ctx, func(hash uint64, _ arrow.Array, _ int) {
+		err := k.each(ctx, func(hash uint64, _ placedKey) {
 			if hash%rounds == round {
 				hashes = append(hashes, hash)
 			}
@@ -96,41 +100,39 @@ func (k recentKeys) findDoubled(ctx context.Context, rounds uint64) (key string,
 
 // confirm returns a key with one of these hashes that is there twice, or "": equal hashes may be of different keys.
 func (k recentKeys) confirm(ctx context.Context, suspects []uint64) (key string, err error) {
-	seen := map[string]bool{}
-	err = k.each(ctx, func(hash uint64, keys arrow.Array, row int) {
+	seen := map[placedKey]bool{}
+	err = k.each(ctx, func(hash uint64, at placedKey) {
 		if _, suspect := slices.BinarySearch(suspects, hash); !suspect || key != "" {
 			return
 		}
-		text := keys.ValueStr(row)
-		if keys.DataType().ID() == arrow.STRING {
-			text = strconv.Quote(text)
+		if at.key.Text = strings.Clone(at.key.Text); seen[at] {
+			key = keyText(k.field, at.key)
 		}
-		if seen[text] {
-			key = fmt.Sprintf("%.200s", text)
-		}
-		seen[text] = true
+		seen[at] = true
 	})
 	return key, err
 }
 
-// each visits the keys. Their array lasts for the visit.
-func (k recentKeys) each(ctx context.Context, visit func(hash uint64, keys arrow.Array, row int)) error {
+// placedKey has a partition's ID, or 0 where partitions are not told apart.
+type placedKey struct {
+	key       convert.Key
+	partition int64
+}
+
+// each visits the keys. Their text lasts for the visit.
+func (k recentKeys) each(ctx context.Context, visit func(hash uint64, at placedKey)) error {
 	return k.reader.Run(ctx, k.plan, func(rec arrow.Record) error {
-		keys := rec.Column(0)
 		for row, storedAt := range rec.Column(1).(*array.Int64).Int64Values() {
+			at := placedKey{key: convert.KeyAt(rec.Column(0), row)}
+			if k.byPartition {
+				at.partition = rec.Column(2).(*array.Int64).Value(row)
+			}
 			if uint64(storedAt) >= k.since {
-				visit(k.hash(keys, row), keys, row)
+				visit(maphash.Comparable(k.seed, at), at)
 			}
 		}
 		return nil
 	})
-}
-
-func (k recentKeys) hash(keys arrow.Array, row int) uint64 {
-	if text, ok := keys.(*array.String); ok {
-		return maphash.String(k.seed, text.Value(row))
-	}
-	return maphash.Comparable(k.seed, keys.(*array.Int64).Value(row))
 }
 
 // repeats sorts hashes, and returns in order the first few that come more than once.

@@ -38,12 +38,17 @@ func TestOnlyKeysThatTheJobDoubledCount(t *testing.T) {
 		{"int64 [1, 1, 2, 3]", 10, "<nil> []"},
 		{"int64 [1, 2, 3, 2]", 10, "holds key 2 twice"},
 		{`utf8 ["a", "b", "c", "b"]`, 10, `holds key "b" twice`},
+		{"int64 [1, 2, 2, 3]", 10, `<nil> [collection "docs" holds key 2 in two partitions`},
 		{"int64 [1, 2, 3, 4]", 11, `<nil> [collection "docs" holds 2 of the 3 rows`},
 		{"int64 [1, 2, 3, 2]", 0, "<nil> [some rows were sent again"},
 	} {
-		reader := stored{script.Record(t, "id "+c.keys, "at int64 [9, 10, 11, 12]")}
+		reader := stored{script.Record(t, "id "+c.keys, "at int64 [9, 10, 11, 12]", "in int64 [7, 7, 8, 7]")}
 		st := &step{Service: &Service{config: Config{Reader: reader}}, job: job.New(c.start)}
-		err := st.checkOnce(t.Context(), docs, 3)
+		key := &schema.Field{Name: "id", Type: schema.Int64, PrimaryKey: true}
+		if strings.HasPrefix(c.keys, "utf8") {
+			key.Type = schema.VarChar
+		}
+		err := st.checkOnce(t.Context(), &schema.Collection{Name: "docs", Fields: []*schema.Field{key}}, 3)
 		if got := fmt.Sprint(err, st.warnings); !strings.Contains(got, c.want) {
 			t.Errorf("%+v gives %s", c, got)
 		}

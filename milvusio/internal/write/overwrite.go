@@ -1,49 +1,77 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
 	"milvusflight/internal/fault"
-	"milvusflight/internal/release"
+	"milvusflight/internal/job"
+	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
 )
 
 // An overwrite fills a replacement, makes it like the original in all but its rows, and swaps their names.
 
-// replacement returns the collection that an overwrite's rows go into.
-// model is the original, or if that is missing its design.
-func (st *step) replacement(
-	ctx context.Context, model *schema.Collection, missing bool, milvus release.Release,
-) (*schema.Collection, error) {
-	if !missing && st.cmd.Partition != "" {
-		return nil, fault.Invalid.Errorf(`"overwrite" replaces every partition of collection %q, so it cannot name `+
-			`partition %q: delete that partition's rows and insert, or leave out "partition"`,
-			model.Name, st.cmd.Partition)
-	}
+// replacement returns the collection that an overwrite's rows go into. to has its design.
+func (st *step) replacement(ctx context.Context, to route) (*schema.Collection, error) {
 	if coll, err := st.config.Catalog.LookUp(ctx, st.destination()); coll != nil || err != nil {
 		return coll, err
 	}
-	if !st.begins && !missing {
+	old, awaitedFirstRow := to.original, st.job.Collection != 0
+	if !st.begins && old != nil && !awaitedFirstRow {
 		return nil, st.jobEnded()
 	}
-	old, design := model, *model
-	if design.Name = st.job.NewCollection(); missing {
-		old = nil
+	if old == nil {
 		if err := st.ensureDatabase(ctx); err != nil {
 			return nil, err
 		}
 	}
 	if st.begins {
-		if err := st.checkSwap(ctx, old, milvus); err != nil {
+		if err := st.checkOverwrite(ctx, to); err != nil {
 			return nil, st.unchanged(err)
 		}
 	}
+	design := *to.collection
+	design.Name = st.job.NewCollection()
 	fresh, _, err := st.Maker.createCollection(ctx, &design)
-	if err == nil && old != nil {
+	if err == nil && old != nil && st.begins { // streams would get in each other's way
 		err = st.unchanged(st.rehearse(ctx, old, fresh))
 	}
 	return fresh, err
+}
+
+// emptySuccessor makes the replacement of a new schema that waited in vain for a row.
+// With no original there is nothing to replace, and it returns missing.
+func (st *step) emptySuccessor(ctx context.Context, missing error) (*schema.Collection, error) {
+	switch old, err := st.config.Catalog.LookUp(ctx, st.cmd.Target); {
+	case old == nil || !st.begins && st.job.Collection == 0:
+		return nil, cmp.Or(err, missing)
+	case st.columns == nil:
+		return nil, fault.Invalid.Errorf(`there was no row to take the vector's dimension from: ` +
+			`give it in "vectors" of "create" (in Spark, milvus.collection.vectorDim)`)
+	}
+	st.rowless = true
+	to, err := st.prepare(ctx, nil)
+	return to.collection, err
+}
+
+// Truncate is an overwrite with no rows.
+func (s *Service) Truncate(ctx context.Context, t protocol.Target) (protocol.Result, error) {
+	cmd := protocol.Write{Target: t, Mode: protocol.ModeInsert, Overwrite: true}
+	st := &step{Service: s, cmd: cmd, job: job.New(0), begins: true, rowless: true}
+	old, err := s.config.Catalog.Describe(ctx, t)
+	if err != nil {
+		return protocol.Result{}, err
+	}
+	milvus, err := s.config.Milvus.Release(ctx)
+	if err == nil {
+		_, err = st.replacement(ctx, route{original: old, collection: old, milvus: milvus})
+	}
+	if err != nil {
+		return protocol.Result{}, st.abortAfter(ctx, err)
+	}
+	return st.commit(ctx, nil, nil)
 }
 
 // replace puts a complete replacement in the original's place.
@@ -51,6 +79,9 @@ func (st *step) replace(ctx context.Context, fresh *schema.Collection) error {
 	old, err := st.config.Catalog.LookUp(ctx, st.cmd.Target)
 	if err == nil {
 		err = st.makeReady(ctx, old, fresh)
+	}
+	if err == nil && old != nil {
+		err = st.recheckScope(ctx, old, fresh)
 	}
 	if err == nil && old != nil {
 		var takeBack func()
@@ -148,22 +179,29 @@ func (st *step) keepLoaded(ctx context.Context, coll *schema.Collection) {
 }
 
 // imitate gives fresh the partitions and indexes of old, and returns how old is loaded, or nil if it is not.
-func (s *Service) imitate(ctx context.Context, old, fresh *schema.Collection) (*placement, error) {
+func (st *step) imitate(ctx context.Context, old, fresh *schema.Collection) (*placement, error) {
 	var partitions []string
-	if !old.HasPartitionKey() {
-		all, err := s.config.Catalog.Partitions(ctx, old)
+	if !old.HasPartitionKey() && !fresh.HasPartitionKey() {
+		all, err := st.config.Catalog.Partitions(ctx, old)
 		if err != nil {
 			return nil, err
 		}
 		partitions = all.Names()
-		if err := s.Maker.createPartitions(ctx, fresh, partitions); err != nil {
+		if err := st.Maker.createPartitions(ctx, fresh, partitions); err != nil {
 			return nil, err
 		}
 	}
-	if err := s.indexer.copy(ctx, old, fresh); err != nil {
+	p, err := st.loader.placementOf(ctx, old, partitions)
+	if err != nil {
 		return nil, err
 	}
-	return s.loader.placementOf(ctx, old, partitions)
+	if !st.cmd.ReplaceSchema {
+		return p, st.indexer.copy(ctx, old, fresh)
+	}
+	if p != nil {
+		p.fields = fieldChoice{}
+	}
+	return p, st.carryIndexes(ctx, old, fresh, p != nil)
 }
 
 // dropReplacement ends an overwrite that was not committed.

@@ -18,6 +18,7 @@ import (
 
 // route is where a stream's rows go, and how they are converted.
 type route struct {
+	original   *schema.Collection // what had the command's name, or nil
 	collection *schema.Collection
 	plan       *convert.Plan
 	milvus     release.Release
@@ -26,57 +27,70 @@ type route struct {
 
 // prepare makes what is missing for the rows to go in, but only once their columns are known to fit.
 // first is the first record that has rows, or nil.
-func (st *step) prepare(ctx context.Context, columns *arrow.Schema, first arrow.Record) (route, error) {
-	coll, err := st.config.Catalog.Describe(ctx, st.cmd.Target)
-	if lost := st.checkSame(coll, err); lost != nil {
+func (st *step) prepare(ctx context.Context, first arrow.Record) (to route, err error) {
+	to.original, err = st.config.Catalog.Describe(ctx, st.cmd.Target)
+	if lost := st.checkSame(to.original, err); lost != nil {
 		return route{}, lost
 	}
 	missing := st.creates() && fault.Is(err, fault.NotFound)
 	if err != nil && !missing {
 		return route{}, err
 	}
-	milvus, err := st.config.Milvus.Release(ctx)
-	if err != nil {
+	if to.milvus, err = st.config.Milvus.Release(ctx); err != nil {
 		return route{}, err
 	}
 	if st.stages() && st.config.Storage == nil {
 		return route{}, errImportNeedsStorage
 	}
-	if missing {
-		drawn, err := blueprint.Draw(st.cmd, columns, first, milvus)
-		if err != nil {
-			return route{}, err
-		}
-		if st.warn(drawn.Warnings...); drawn.Unsized != "" {
-			waiting := route{collection: drawn.Collection, milvus: milvus, unsized: drawn.Unsized}
-			return waiting, checkKeys(st.cmd, drawn.Collection)
-		}
-		coll = drawn.Collection
-	} else {
-		st.compareSettings(coll)
+	st.keepsSchema = st.cmd.Overwrite && !st.cmd.ReplaceSchema && !missing
+	if to.collection, to.unsized, err = st.design(ctx, to, first); err != nil {
+		return route{}, err
 	}
-	if _, err := planConversion(st.cmd, coll, columns, milvus); err != nil {
+	if to.unsized != "" {
+		return to, st.checkKeys(to.collection)
+	}
+	if _, err := st.planConversion(to); err != nil {
 		return route{}, st.explain(err)
 	}
 	switch {
 	case st.cmd.Overwrite:
-		coll, err = st.replacement(ctx, coll, missing, milvus)
+		to.collection, err = st.replacement(ctx, to)
 	case missing:
-		coll, err = st.create(ctx, coll)
+		to.collection, err = st.create(ctx, to.collection)
 	}
 	if err != nil {
 		return route{}, err
 	}
 	if st.begins && st.creates() && !st.cmd.Overwrite {
-		st.job.Collection = coll.ID
+		st.job.Collection = to.collection.ID
 	}
 	// Another writer may have made the collection first, and differently.
-	plan, err := planConversion(st.cmd, coll, columns, milvus)
-	if err != nil {
+	if to.plan, err = st.planConversion(to); err != nil {
 		return route{}, st.explain(err)
 	}
-	st.warn(plan.Warnings...)
-	return route{collection: coll, plan: plan, milvus: milvus}, st.furnish(ctx, coll, missing)
+	st.warn(to.plan.Warnings...)
+	return to, st.furnish(ctx, to.collection, missing)
+}
+
+// design returns the schema that the rows must fit: the original's, or one that is drawn for the columns.
+func (st *step) design(
+	ctx context.Context, to route, first arrow.Record,
+) (coll *schema.Collection, unsized string, err error) {
+	if to.original != nil && !st.cmd.ReplaceSchema {
+		st.compareSettings(to.original)
+		return to.original, "", nil
+	}
+	if st.cmd.ReplaceSchema && !st.begins {
+		if made, err := st.config.Catalog.LookUp(ctx, st.destination()); made != nil || err != nil {
+			return made, "", err
+		}
+	}
+	drawn, err := blueprint.Redraw(to.original, st.cmd, st.columns, first, to.milvus)
+	if err == nil && st.rowless {
+		err = drawn.SizeAsBefore()
+	}
+	st.warn(drawn.Warnings...)
+	return drawn.Collection, drawn.Unsized, err
 }
 
 // awaitFirstRow begins a job whose collection one of its streams will make. No stream can add to the job's ID.
@@ -85,7 +99,10 @@ func (st *step) awaitFirstRow(ctx context.Context, waiting route) error {
 		return err
 	}
 	if st.cmd.Overwrite {
-		return st.checkSwap(ctx, nil, waiting.milvus)
+		if waiting.original != nil {
+			st.job.Collection = waiting.original.ID
+		}
+		return st.unchanged(st.checkOverwrite(ctx, waiting))
 	}
 	st.job.Made.Design = blueprint.Fingerprint(waiting.collection)
 	return nil
@@ -129,11 +146,20 @@ func (st *step) compareSettings(coll *schema.Collection) {
 
 // explain adds to the refusal of a column or a value the settings that were meant to prevent it.
 func (st *step) explain(err error) error {
-	if len(st.refusals) == 0 || !fault.Is(err, fault.Invalid) {
+	if !fault.Is(err, fault.Invalid) {
+		return err
+	}
+	if st.keepsSchema && (st.refusals != nil || convert.IsMisfit(err)) {
+		err = fmt.Errorf("%w; %s", err, replaceSchemaAdvice)
+	}
+	if st.refusals == nil {
 		return err
 	}
 	return fmt.Errorf("%w; %s", err, strings.Join(st.refusals, "; "))
 }
+
+const replaceSchemaAdvice = `an overwrite keeps the schema unless you set "replace_schema" ` +
+	`(in Spark, milvus.write.replaceSchema or overwriteSchema; in Python, replace_schema=True; in Go, ReplaceSchema)`
 
 // furnish does, before any row is sent, what else could fail: the partition, the right to import, and the indexes.
 func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing bool) error {
@@ -143,7 +169,7 @@ func (st *step) furnish(ctx context.Context, coll *schema.Collection, wasMissing
 	}
 	if st.stages() {
 		// Files are staged with the server's keys, so Milvus must first vouch for the caller.
-		if _, err := st.imports.open(ctx, coll, "", cmd.APIKey); err != nil {
+		if _, err := st.imports.open(ctx, coll, cmd.APIKey); err != nil {
 			return err
 		}
 	}
@@ -176,23 +202,23 @@ func (st *step) ensurePartition(ctx context.Context, coll *schema.Collection) er
 	return st.Maker.ensurePartition(ctx, coll, st.cmd.Partition)
 }
 
-func planConversion(
-	cmd protocol.Write, coll *schema.Collection, columns *arrow.Schema, milvus release.Release,
-) (*convert.Plan, error) {
+func (st *step) planConversion(to route) (*convert.Plan, error) {
+	cmd, coll, milvus := st.cmd, to.collection, to.milvus
 	if cmd.Overwrite { // errors name the collection that the user knows
 		coll = new(*coll)
 		coll.Name = cmd.Collection
 	}
-	if err := checkKeys(cmd, coll); err != nil {
+	if err := st.checkKeys(coll); err != nil {
 		return nil, err
 	}
-	plan, err := convert.NewPlan(coll, columns, convert.Options{
+	plan, err := convert.NewPlan(coll, st.columns, convert.Options{
 		KeysOnly:      cmd.Mode == protocol.ModeDelete,
 		NewKeys:       blueprint.WantsNewKeys(cmd),
 		Finite:        milvus.Has(release.RefusesNaN) || cmd.Mode == protocol.ModeImport,
 		Objects:       milvus.Has(release.JSONObjectsOnly),
 		NoEmptyArrays: milvus.Has(release.ImportNullsEmptyArrays) && cmd.Mode == protocol.ModeImport,
 		NoNulls:       !milvus.Has(release.Nulls),
+		Partition:     cmd.Partition,
 	})
 	if err != nil {
 		return nil, err
@@ -208,7 +234,8 @@ func planConversion(
 }
 
 // checkKeys refuses what the way that a collection gets its keys rules out.
-func checkKeys(cmd protocol.Write, coll *schema.Collection) error {
+func (st *step) checkKeys(coll *schema.Collection) error {
+	cmd := st.cmd
 	switch auto := coll.Key().AutoID; {
 	case cmd.Mode == protocol.ModeDelete:
 	case !auto && cmd.NewKeys:
@@ -217,10 +244,16 @@ func checkKeys(cmd protocol.Write, coll *schema.Collection) error {
 	case cmd.Mode == protocol.ModeUpsert:
 		return fault.Invalid.Errorf("collection %q has auto ID, so Milvus cannot upsert a row and keep its key: "+
 			"delete the old rows and insert the new ones", coll.Name)
-	case cmd.Mode == protocol.ModeInsert && cmd.Retry:
-		return fault.Precondition.Errorf(`cannot retry a write to collection %q: it has auto ID, `+
-			`so rows that another attempt stored cannot be told apart and would be there twice. `+
-			`Use mode "import", which is safe to retry, or a collection with keys of your own`, coll.Name)
+	case st.retriesInsert() && st.begins: // a job's stream is refused at its end, see checkedOnly
+		return cannotRetry(coll.Name)
 	}
 	return nil
+}
+
+func (st *step) retriesInsert() bool { return st.cmd.Mode == protocol.ModeInsert && st.cmd.Retry }
+
+func cannotRetry(collection string) error {
+	return fault.Precondition.Errorf(`cannot retry a write to collection %q: it has auto ID, `+
+		`so rows that another attempt stored cannot be told apart and would be there twice. `+
+		`Use mode "import", which is safe to retry, or a collection with keys of your own`, collection)
 }

@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -17,6 +18,18 @@ import (
 )
 
 // Before its first row, an overwrite tries all that it will have to do after its last.
+
+// checkOverwrite is all that can be known before the replacement is made.
+func (st *step) checkOverwrite(ctx context.Context, to route) error {
+	if err := st.checkSwap(ctx, to.original, to.milvus); err != nil || to.original == nil {
+		return err
+	}
+	if err := st.checkScope(ctx, to); err != nil {
+		return err
+	}
+	st.warnOfMovedRows(ctx, to)
+	return nil
+}
 
 // checkSwap tries the calls of the swap in ways that change nothing. old is nil if there is no original.
 func (st *step) checkSwap(ctx context.Context, old *schema.Collection, milvus release.Release) error {
@@ -73,9 +86,10 @@ func (st *step) rehearse(ctx context.Context, old, fresh *schema.Collection) err
 		return err
 	}
 	asksForLoad := st.cmd.Create != nil && st.cmd.Create.Load
-	if p.partitions != nil && !slices.Contains(p.partitions, defaultPartition) && !asksForLoad {
+	home := cmp.Or(st.homeIn(fresh), defaultPartition)
+	if p.partitions != nil && !slices.Contains(p.partitions, home) && !asksForLoad && st.fillsOnePartition(fresh) {
 		st.warn(fmt.Sprintf("the new rows go to partition %s of collection %q, which is not loaded: "+
-			"searches will not see them until it is", defaultPartition, old.Name))
+			"searches will not see them until it is", home, old.Name))
 	}
 	return st.loader.try(ctx, fresh, *p)
 }

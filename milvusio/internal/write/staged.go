@@ -1,6 +1,7 @@
 package write
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path"
@@ -45,7 +46,7 @@ func (st *step) importStaged(
 	if storage == nil {
 		return errImportNeedsStorage
 	}
-	im, err := st.imports.open(ctx, coll, st.cmd.Partition, st.cmd.APIKey)
+	im, err := st.imports.open(ctx, coll, st.cmd.APIKey)
 	if err != nil {
 		return err
 	}
@@ -56,14 +57,17 @@ func (st *step) importStaged(
 	if st.isMarked(staged) {
 		return st.stillImporting()
 	}
-	keys, err := st.keysAmong(staged, all.Files)
+	files, err := st.filesAmong(staged, all.Files)
+	if err == nil {
+		err = st.makePartitionsOf(ctx, coll, files)
+	}
 	if err != nil {
 		return err
 	}
 	if err := storage.Store.Put(ctx, st.mark().Key, strings.NewReader("\n"), 1); err != nil {
 		return err
 	}
-	result, failure := im.run(ctx, bulk.Found{Keys: keys, Rows: all.Rows}, progress)
+	result, failure := im.run(ctx, files, all.Rows, progress)
 	if im.inDoubt {
 		return failure
 	}
@@ -77,26 +81,41 @@ func (st *step) importStaged(
 	return failure
 }
 
-// keysAmong returns the keys of the files that streams named, each of which must be staged, and named once.
-func (st *step) keysAmong(staged []store.Object, names []string) (keys []string, err error) {
-	isStaged := map[string]bool{}
+// filesAmong returns by partition the files that streams named, each of which must be staged, and named once.
+func (st *step) filesAmong(staged []store.Object, named []string) (files []importFile, err error) {
+	isStaged, seen := map[string]bool{}, map[string]bool{}
 	for _, o := range staged {
 		isStaged[o.Key] = true
 	}
-	names = slices.Sorted(slices.Values(names))
-	for i, name := range names {
+	for _, file := range slices.Sorted(slices.Values(named)) {
+		name, partition, ok := bulk.Staged(file)
 		key := st.stagingFolder() + "/" + name
-		switch namedTwice := i > 0 && name == names[i-1]; {
-		case namedTwice || !bulk.IsStagedName(name):
+		switch {
+		case seen[key] || !ok:
 			return nil, fault.Invalid.Errorf("file %.100q is not one that this job staged, or is named twice: "+
-				"pass each task's result once, as it came", name)
+				"pass each task's result once, as it came", file)
 		case !isStaged[key]:
 			return nil, fault.Precondition.Errorf("%s is missing, so nothing was imported: the job has already been "+
 				"committed or aborted, or the file is of another job", st.config.Storage.Store.URL(key))
 		}
-		keys = append(keys, key)
+		seen[key], files = true, append(files, importFile{key, cmp.Or(partition, st.cmd.Partition)})
 	}
-	return keys, nil
+	slices.SortStableFunc(files, func(a, b importFile) int { return strings.Compare(a.partition, b.partition) })
+	return files, nil
+}
+
+// makePartitionsOf makes those that rows named. The files are in the order of their partitions.
+func (st *step) makePartitionsOf(ctx context.Context, coll *schema.Collection, files []importFile) error {
+	var names []string
+	for _, f := range files {
+		if f.partition != st.cmd.Partition {
+			names = append(names, f.partition)
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return st.Maker.createPartitions(ctx, coll, slices.Compact(names))
 }
 
 // removeStaged empties the job's folder, for a caller who could have filled it.
@@ -110,7 +129,7 @@ func (st *step) removeStaged(ctx context.Context) error {
 		return err
 	}
 	if coll != nil {
-		if _, err := st.imports.open(ctx, coll, "", st.cmd.APIKey); err != nil {
+		if _, err := st.imports.open(ctx, coll, st.cmd.APIKey); err != nil {
 			return err
 		}
 	}

@@ -11,21 +11,18 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
-	"milvusflight/internal/schema"
 )
 
 // Writer takes the records of one stream. Its methods are for one goroutine, which ends it with Close or Abort.
 type Writer struct {
-	step    *step // if it begins the job, the stream is the whole job
-	ctx     context.Context
-	columns *arrow.Schema
+	step *step // if it begins the job, the stream is the whole job
+	ctx  context.Context
 
 	// These are not set while the collection waits for a first row to give a dimension.
-	collection *schema.Collection
-	plan       *convert.Plan
-	batch      *convert.Batch
-	sink       sink
-	limit      batchLimit
+	plan  *convert.Plan
+	batch *convert.Batch
+	sink  *dispatcher
+	limit batchLimit
 
 	taken   int64 // rows of the records before this one
 	ended   bool
@@ -34,7 +31,7 @@ type Writer struct {
 
 // OpenWriter checks a stream's columns against the collection, which it creates if the command says so.
 func (s *Service) OpenWriter(ctx context.Context, cmd protocol.Write, columns *arrow.Schema) (w *Writer, err error) {
-	w = &Writer{ctx: ctx, columns: columns}
+	w = &Writer{ctx: ctx}
 	if cmd.Job == "" {
 		w.step, err = s.newJob(ctx, cmd)
 	} else {
@@ -43,6 +40,7 @@ func (s *Service) OpenWriter(ctx context.Context, cmd protocol.Write, columns *a
 	if err != nil {
 		return nil, err
 	}
+	w.step.columns = columns
 	if err := w.open(nil); err != nil {
 		return nil, w.undo(err)
 	}
@@ -50,12 +48,12 @@ func (s *Service) OpenWriter(ctx context.Context, cmd protocol.Write, columns *a
 }
 
 func (w *Writer) open(first arrow.Record) error {
-	to, err := w.step.prepare(w.ctx, w.columns, first)
+	to, err := w.step.prepare(w.ctx, first)
 	if err != nil || to.unsized != "" {
 		return err
 	}
-	w.collection, w.plan, w.batch = to.collection, to.plan, to.plan.NewBatch(w.step.config.Allocator)
-	w.sink, w.limit = w.step.openSink(w.ctx, to)
+	w.plan, w.batch = to.plan, to.plan.NewBatch(w.step.config.Allocator)
+	w.sink, w.limit = w.step.openDispatcher(w.ctx, to)
 	return nil
 }
 
@@ -104,13 +102,7 @@ func (w *Writer) take(rec arrow.Record) (err error) {
 
 func (w *Writer) send() error {
 	defer w.batch.Reset()
-	if st := w.step; st.owesPartition && !st.stages() {
-		st.owesPartition = false
-		if err := st.ensurePartition(w.ctx, w.collection); err != nil {
-			return err
-		}
-	}
-	return w.sink.Send(w.batch)
+	return w.sink.send(w.batch)
 }
 
 // Close waits until Milvus has every row. A stream that belongs to no job is also committed.
@@ -130,7 +122,7 @@ func (w *Writer) Close() (protocol.Result, error) {
 	if st.begins {
 		return st.commit(w.ctx, []protocol.Result{result}, nil)
 	}
-	result.Retried = result.Retried || st.cmd.Retry && st.cmd.Mode == protocol.ModeInsert
+	result.Retried = result.Retried || st.retriesInsert()
 	result.Warnings = st.warnings
 	return result, nil
 }
@@ -159,7 +151,11 @@ func (w *Writer) end(cause error) (result protocol.Result, err error) {
 	}
 	st := w.step
 	st.stored = result.Rows+inDoubt > 0 && !st.stages() && !st.cmd.Overwrite
-	w.failure = w.undo(fmt.Errorf("%w; %s", st.explain(err), harmDone(st.cmd, result.Rows, inDoubt)))
+	harm := harmDone(st.cmd, result.Rows, inDoubt)
+	if w.sink != nil && w.sink.onlyChecks && !st.cmd.Overwrite {
+		harm = "this attempt stored no rows, and an earlier one may have"
+	}
+	w.failure = w.undo(fmt.Errorf("%w; %s", st.explain(err), harm))
 	return protocol.Result{}, w.failure
 }
 

@@ -59,7 +59,7 @@ type held struct {
 
 func newWorld(t *testing.T) *world {
 	w := &world{t: t, collections: map[string]*held{}, watch: func() {}, afterFlush: func() {}}
-	w.service = New(Config{Milvus: w, Catalog: w, Reader: w, Allocator: check.Allocator(t)})
+	w.service = New(Config{Milvus: w, Catalog: worldCatalog{w}, Reader: w, Allocator: check.Allocator(t)})
 	return w
 }
 
@@ -105,6 +105,13 @@ func (w *world) Partitions(_ context.Context, coll *schema.Collection) (catalog.
 	return maps.Clone(w.collections[coll.Name].partitions), nil
 }
 
+// worldCatalog has the one call whose name Milvus has too.
+type worldCatalog struct{ *world }
+
+func (worldCatalog) Flush(context.Context, *schema.Collection) (catalog.FlushPoint, error) {
+	return catalog.FlushPoint{}, nil
+}
+
 func (w *world) Databases(context.Context) ([]string, error) { return w.databases, nil }
 
 func (w *world) Collections(context.Context, string) ([]string, error) {
@@ -119,7 +126,7 @@ func (w *world) Plan(_ context.Context, cmd protocol.Read) (*read.Plan, error) {
 func (w *world) Run(_ context.Context, plan *read.Plan, visit func(arrow.Record) error) error {
 	keys := w.collections[plan.Tasks[0].Read.Collection].keys
 	times := slices.Repeat([]int64{2}, len(keys))
-	return visit(script.Record(w.t, "id int64 "+jsonOf(keys), "at int64 "+jsonOf(times)))
+	return visit(script.Record(w.t, "id int64 "+jsonOf(keys), "at int64 "+jsonOf(times), "in int64 "+jsonOf(times)))
 }
 
 func (w *world) AllocTimestamp(
@@ -316,7 +323,7 @@ func (w *world) begin(keys string) protocol.Write {
 }
 
 func (w *world) commit(cmd protocol.Write, results ...protocol.Result) (protocol.Result, error) {
-	return w.service.Commit(w.t.Context(), protocol.Commit{Write: cmd, Results: results}, nil)
+	return w.service.Commit(w.t.Context(), protocol.Commit{Write: cmd, Results: results}, nil, nil)
 }
 
 func refusedWith(t *testing.T, err error, phrases ...string) {

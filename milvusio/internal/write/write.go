@@ -38,6 +38,9 @@ type Milvus interface {
 	unmakerCalls
 	importCalls
 	mutation.Milvus
+	GetPartitionStatistics(
+		context.Context, *pb.GetPartitionStatisticsRequest, ...option,
+	) (*pb.GetPartitionStatisticsResponse, error)
 	DescribeCollection(
 		context.Context, *pb.DescribeCollectionRequest, ...option,
 	) (*pb.DescribeCollectionResponse, error)
@@ -49,11 +52,12 @@ type Catalog interface {
 	Describe(context.Context, protocol.Target) (*schema.Collection, error)
 	LookUp(context.Context, protocol.Target) (*schema.Collection, error)
 	Partitions(context.Context, *schema.Collection) (catalog.Partitions, error)
+	Flush(context.Context, *schema.Collection) (catalog.FlushPoint, error)
 	Databases(context.Context) ([]string, error)
 	Collections(ctx context.Context, database string) ([]string, error)
 }
 
-// Reader is what a Service needs of package read, to check what it wrote.
+// Reader is what a Service needs of package read, to find rows and to check what it wrote.
 type Reader interface {
 	Plan(context.Context, protocol.Read) (*read.Plan, error)
 	Run(ctx context.Context, plan *read.Plan, visit func(arrow.Record) error) error
@@ -96,13 +100,17 @@ func New(c Config) *Service {
 }
 
 // Create makes the database, collection, partition and indexes that are missing for these columns, and loads if asked.
+// With "replace_schema" it is an overwrite with no rows.
 func (s *Service) Create(ctx context.Context, cmd protocol.Write, columns *arrow.Schema) (protocol.Result, error) {
 	if cmd.Create == nil {
 		cmd.Create = &protocol.Create{}
 	}
-	cmd.Mode, cmd.Overwrite = protocol.ModeInsert, false
-	st := &step{Service: s, cmd: cmd, job: job.New(0), begins: true}
-	to, err := st.prepare(ctx, columns, nil)
+	cmd.Mode, cmd.Overwrite = protocol.ModeInsert, cmd.ReplaceSchema
+	st := &step{Service: s, cmd: cmd, job: job.New(0), columns: columns, begins: true, rowless: cmd.ReplaceSchema}
+	to, err := st.prepare(ctx, nil)
+	if err == nil && cmd.ReplaceSchema {
+		return st.commit(ctx, nil, nil)
+	}
 	if err == nil && to.unsized != "" {
 		err = fault.Invalid.Errorf(`the dimension of column %q is not known: give it in "vectors" of "create"`,
 			to.unsized)
@@ -124,7 +132,11 @@ func (st *step) makeSearchable(ctx context.Context, coll *schema.Collection) err
 	if err := st.ensureIndexes(ctx, coll); err != nil || !st.cmd.Create.Load {
 		return err
 	}
-	return st.loader.ensure(ctx, coll, st.cmd.Partition)
+	written := st.written
+	if len(written) == 0 {
+		written = []string{st.cmd.Partition}
+	}
+	return st.loader.ensure(ctx, coll, written)
 }
 
 func (st *step) ensureIndexes(ctx context.Context, coll *schema.Collection) error {
