@@ -167,6 +167,22 @@ func TestImportFilesThatSparkWrote(t *testing.T) {
 	}
 }
 
+func TestMilvusImportsAnExport(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	tags := &schema.Field{Name: "tags", Type: schema.Array, ElementType: schema.Int64, MaxCapacity: 100}
+	fields := append(plainFields(2), tags, &schema.Field{Name: "flag", Type: schema.Bool})
+	source, rows := env.Reserve(t).Create(fields...), randomRows(seeded(35), fields, 0, 300)
+	source.Insert("", rows)
+	file := filepath.Join(t.TempDir(), "rows.parquet")
+	env.Run(t, 0, "export", source.Name, file)
+	folder := upload(t, env, map[string][]byte{"rows.parquet": check.Must(os.ReadFile(file))})
+	c := env.Reserve(t).Create(fields...)
+	_, err := env.Server(t).Import(t.Context(), c.Name, folder, client.ImportOptions{Format: "parquet"})
+	check.OK(t, err)
+	holds(t, c.Load(), rows)
+}
+
 func TestAFailedImportSaysWhichFilesWentIn(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)

@@ -3,9 +3,10 @@
 import subprocess
 
 import duckdb
+import polars
 import pyarrow as pa
 import pytest
-from oracle import as_milvus_shows
+from oracle import as_milvus_shows, by_key
 from processes import command
 from pyarrow import parquet
 
@@ -31,6 +32,21 @@ def test_duckdb_reads_both_formats(exports, typed):
     ipc = pa.ipc.open_file(exports / "rows.arrow").read_all()
     for relation in (duckdb.read_parquet(str(exports / "rows.parquet")), duckdb.from_arrow(ipc)):
         assert as_milvus_shows(relation.to_arrow_table().to_pylist()) == typed.rows
+
+
+def test_each_reader_gets_the_nulls_and_sparse_vectors(lite, nullable, tmp_path):
+    file = tmp_path / "rows.parquet"
+    subprocess.run(**command(lite.options, "export", nullable.name, file, "--method", "query"), check=True)
+    for table in (parquet.read_table(file), duckdb.read_parquet(str(file)).to_arrow_table()):
+        assert by_key(row | {"words": dict(row["words"])} for row in table.to_pylist()) == nullable.rows
+    flat = [{name: value for name, value in row.items() if name != "words"} for row in nullable.rows]
+    assert by_key(polars.read_parquet(file).drop("words").to_dicts()) == flat
+    without_text = polars.scan_parquet(file).filter(polars.col("text").is_null()).collect()  # by the statistics
+    assert len(without_text) == sum(row["text"] is None for row in flat) > 0
+
+
+def test_polars_reads_the_parquet(exports, typed):
+    assert as_milvus_shows(polars.read_parquet(exports / "rows.parquet").to_dicts()) == typed.rows
 
 
 def test_spark_reads_the_parquet_and_makes_the_collection_again(spark, exports, milvus, typed):

@@ -38,7 +38,7 @@ func TestStagerEndsFilesBySizeAndRemovesThemOnFailure(t *testing.T) {
 	batch, folder := plan.NewBatch(memory.DefaultAllocator), store.Folder(t.TempDir())
 	check.OK(t, batch.Append(record, 0, 1000, 0))
 	for name, cause := range map[string]error{"done": nil, "failed": errors.New("the task died")} {
-		stager := NewStager(t.Context(), folder, name, 15_000)
+		stager := NewStager(t.Context(), folder, name, 20_000) // a batch has 8,000 bytes
 		for range 5 {
 			check.OK(t, stager.Send(batch, ""))
 		}

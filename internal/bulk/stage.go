@@ -1,7 +1,6 @@
 package bulk
 
 import (
-	"bufio"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -11,11 +10,10 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/memory"
-	"github.com/apache/arrow/go/v15/parquet"
-	"github.com/apache/arrow/go/v15/parquet/pqarrow"
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/parquetfile"
 	"milvusflight/internal/spool"
 	"milvusflight/internal/store"
 )
@@ -42,8 +40,7 @@ type Stager struct {
 	stream    string // so that two attempts at one task never share a name
 
 	spool  *spool.File // nil between files
-	buffer *bufio.Writer
-	writer *pqarrow.FileWriter
+	writer *parquetfile.Writer
 	files  []string // each as Staged reads it
 	rows   int64
 
@@ -58,7 +55,6 @@ func NewStager(ctx context.Context, s store.Store, folder string, fileBytes int6
 
 // Send writes the batch as one row group. The rows of a named partition wait on disk for more of theirs.
 func (s *Stager) Send(b *convert.Batch, partition string) error {
-	// Arrow's Parquet writer does not give back all it takes, so its memory is left to the garbage collector.
 	rec := b.ImportRecord(memory.DefaultAllocator)
 	defer rec.Release()
 	if partition != "" {
@@ -83,14 +79,11 @@ func spoolError(err error) error {
 }
 
 func (s *Stager) spoolRecord(rec arrow.Record) (size int64, err error) {
-	defer fault.Precondition.Recover(&err, "writing Parquet") // the library panics when a write fails
 	if s.spool == nil {
 		if s.spool, err = spool.NewFile(); err != nil {
 			return 0, err
 		}
-		s.buffer = bufio.NewWriterSize(s.spool, 256<<10)
-		plain := parquet.NewWriterProperties(parquet.WithDictionaryDefault(false), parquet.WithStats(false))
-		s.writer, err = pqarrow.NewFileWriter(rec.Schema(), s.buffer, plain, pqarrow.DefaultWriterProps())
+		s.writer, err = parquetfile.NewWriter(s.spool, rec.Schema(), memory.DefaultAllocator, parquetfile.Options{})
 		if err != nil {
 			return 0, err
 		}
@@ -98,14 +91,7 @@ func (s *Stager) spoolRecord(rec arrow.Record) (size int64, err error) {
 	if err := s.writer.Write(rec); err != nil {
 		return 0, err
 	}
-	return s.endOfSpool()
-}
-
-func (s *Stager) endOfSpool() (int64, error) {
-	if err := s.buffer.Flush(); err != nil {
-		return 0, err
-	}
-	return s.spool.Seek(0, io.SeekCurrent)
+	return s.writer.Size(), s.writer.EndRowGroup()
 }
 
 // upload ends the file that grows, if there is one.
@@ -117,7 +103,7 @@ func (s *Stager) upload() error {
 	if err := s.writer.Close(); err != nil {
 		return spoolError(err)
 	}
-	size, err := s.endOfSpool()
+	size, err := s.spool.Seek(0, io.SeekCurrent)
 	if err != nil {
 		return spoolError(err)
 	}
@@ -127,6 +113,10 @@ func (s *Stager) upload() error {
 }
 
 func (s *Stager) dropSpool() {
+	if s.writer != nil {
+		s.writer.Discard()
+		s.writer = nil
+	}
 	if s.spool != nil {
 		s.spool.Discard()
 		s.spool = nil

@@ -1,20 +1,16 @@
 package export
 
 import (
-	"bufio"
 	"io"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/parquet"
-	"github.com/apache/arrow/go/v15/parquet/compress"
-	"github.com/apache/arrow/go/v15/parquet/pqarrow"
 
+	"milvusflight/internal/parquetfile"
 	"milvusflight/internal/pool"
 )
 
-// rowGroupBytes bounds what the writer, and later each reader, holds.
-const rowGroupBytes = 64 << 20
+// rowGroupBytes bounds what each reader holds. The writer holds two row groups.
+const rowGroupBytes = 32 << 20
 
 func writeParquet(out io.WriteSeeker, schema *arrow.Schema, records Records) error {
 	fields := schema.Fields()
@@ -22,59 +18,43 @@ func writeParquet(out io.WriteSeeker, schema *arrow.Schema, records Records) err
 		fields[i].Type = portableType(fields[i].Type)
 	}
 	spark := arrow.NewMetadata([]string{sparkSchemaKey}, []string{sparkSchema(fields)})
-	schema = arrow.NewSchema(fields, &spark)
-	// A dictionary of vector elements never pays, and is most of the time that writing them takes.
-	options := []parquet.WriterProperty{
-		parquet.WithCompression(compress.Codecs.Snappy),
-		parquet.WithDictionaryDefault(false),
-		parquet.WithBatchSize(16 << 10),
-		parquet.WithCreatedBy("milvus-flight"),
-	}
-	for _, f := range fields {
-		if f.Type.ID() == arrow.STRING {
-			options = append(options, parquet.WithDictionaryFor(f.Name, true))
-		}
-	}
-	buffered := bufio.NewWriterSize(out, 1<<20)
-	storeSchema := pqarrow.NewArrowWriterProperties(pqarrow.WithStoreSchema())
-	writer, err := pqarrow.NewFileWriter(schema, buffered, parquet.NewWriterProperties(options...), storeSchema)
+	options := parquetfile.Options{Compress: true, ArrowSchema: true}
+	writer, err := parquetfile.NewWriter(out, arrow.NewSchema(fields, &spark), pool.New(2*rowGroupBytes), options)
 	if err != nil {
 		return err
 	}
-	held := 0
+	defer writer.Discard()
 	err = records(func(record arrow.Record) error {
-		if held >= rowGroupBytes {
-			writer.NewBufferedRowGroup()
-			held = 0
+		if err := writer.Write(record); err != nil || writer.Held() < rowGroupBytes {
+			return err
 		}
-		columns := make([]arrow.Array, len(fields))
-		for i, column := range record.Columns() {
-			data := portable(column.Data(), fields[i].Type)
-			columns[i], held = array.MakeFromData(data), held+bytesOf(data)
-			data.Release()
-		}
-		defer pool.ReleaseAll(columns)
-		converted := array.NewRecord(schema, columns, record.NumRows())
-		defer converted.Release()
-		return writer.WriteBuffered(converted)
+		return writer.EndRowGroup()
 	})
 	if err != nil {
 		return err
 	}
-	if err := writer.Close(); err != nil {
-		return err
-	}
-	return buffered.Flush()
+	return writer.Close()
 }
 
-func bytesOf(data arrow.ArrayData) (bytes int) {
-	for _, b := range data.Buffers() {
-		if b != nil {
-			bytes += b.Len()
+// portableType avoids what some reader of Parquet fails on: half floats and fixed-size binary in Spark, and
+// fixed-size lists with nulls in Arrow's.
+// No value changes, and field metadata still has the Milvus type.
+func portableType(t arrow.DataType) arrow.DataType {
+	switch t := t.(type) {
+	case *arrow.Float16Type:
+		return arrow.PrimitiveTypes.Float32
+	case *arrow.FixedSizeBinaryType:
+		return arrow.BinaryTypes.Binary
+	case *arrow.FixedSizeListType:
+		return arrow.ListOf(portableType(t.Elem()))
+	case *arrow.ListType:
+		return arrow.ListOf(portableType(t.Elem()))
+	case *arrow.StructType:
+		members := t.Fields()
+		for i := range members {
+			members[i].Type = portableType(members[i].Type)
 		}
+		return arrow.StructOf(members...)
 	}
-	for _, child := range data.Children() {
-		bytes += bytesOf(child)
-	}
-	return bytes
+	return t
 }
