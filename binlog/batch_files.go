@@ -33,7 +33,7 @@ func (b *batchFiles) open(ctx context.Context, fields []*schema.Field) error {
 	var group errgroup.Group
 	for i, object := range objects {
 		group.Go(func() (err error) {
-			opened[i], err = b.reader.openFile(ctx, object, b.From == 0)
+			opened[i], err = b.reader.openFile(ctx, object, b.From == 0 && !b.reader.latency.isFar())
 			return err
 		})
 	}
@@ -96,6 +96,19 @@ func (b *batchFiles) join(alloc memory.Allocator, fields []*schema.Field, raw bo
 		}
 	}
 	return j, nil
+}
+
+// prefetch starts to fetch the wanted rows of fields whose files are open.
+func (b *batchFiles) prefetch(fetcher *prefetcher, fields []*schema.Field, wanted wantedRows) {
+	var pieces []*piece
+	for _, field := range fields {
+		for _, leaf := range column.Leaves(field) {
+			if f := b.opened[b.Files[leaf.ID].Key]; f != nil && f.inMemory == nil && f.ahead == nil {
+				pieces = append(pieces, f.prefetch(fetcher, wanted)...)
+			}
+		}
+	}
+	fetcher.queue(pieces)
 }
 
 // cursorOf walks the field's file, or else repeats the constant that stands in for it.

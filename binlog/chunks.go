@@ -2,7 +2,6 @@ package binlog
 
 import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
-	"github.com/parquet-go/parquet-go/format"
 
 	"milvusflight/internal/pool"
 )
@@ -28,27 +27,13 @@ func (f *file) newChunkReader(alloc memory.Allocator) *chunkReader {
 	return r
 }
 
-// chunkSpan is where a column chunk lies in the file.
-func (p payload) chunkSpan(chunk *format.ColumnChunk) span {
-	start := chunk.MetaData.DataPageOffset
-	if chunk.MetaData.DictionaryPageOffset != 0 {
-		start = chunk.MetaData.DictionaryPageOffset
-	}
-	return span{p.offset + start, chunk.MetaData.TotalCompressedSize}
-}
-
 // streamFor returns the stream from which to read a chunk. A column group's chunks are small and interleaved, so
 // they are fetched a row group at a time.
-func (r *chunkReader) streamFor(in payload, group *format.RowGroup, chunk span) (*stream, error) {
+func (r *chunkReader) streamFor(group rowGroup, chunk span) (*stream, error) {
 	if len(group.Columns) == 1 {
 		return r.main, nil
 	}
-	whole := chunk
-	for i := range group.Columns {
-		s := in.chunkSpan(&group.Columns[i])
-		start, end := min(whole.offset, s.offset), max(whole.end(), s.end())
-		whole = span{start, end - start}
-	}
+	whole := group.span()
 	if r.inMemory != nil || whole.length > maxSharedRowGroup || whole.length <= 0 {
 		s := &stream{open: r.open, position: chunk.offset, end: chunk.end()}
 		r.others = append(r.others, s)

@@ -2,7 +2,6 @@ package binlog
 
 import (
 	"errors"
-	"fmt"
 	"io"
 
 	"github.com/parquet-go/parquet-go"
@@ -24,11 +23,12 @@ type cursor struct {
 	pending  int64        // rows to pass over before the next page is wanted
 	constant *column.Page // set instead of the rest
 
-	chunks         *chunkReader
-	leaf           int
-	payload, group int // the next to open
-	source         pageSource
-	left           int64 // rows of the open row group that have not been decoded
+	chunks *chunkReader
+	leaf   int
+	group  rowGroup     // the open one
+	ahead  *decodeAhead // or nil
+	source pageSource
+	left   int64 // rows of the open row group that have not been decoded
 }
 
 // skip passes over rows, without reading them if it can.
@@ -86,39 +86,47 @@ func (c *cursor) decode() (err error) {
 }
 
 func (c *cursor) nextRowGroup() error {
-	c.close()
-	for ; c.payload < len(c.chunks.payloads); c.payload, c.group = c.payload+1, 0 {
-		if groups := c.chunks.payloads[c.payload].Metadata().RowGroups; c.group < len(groups) {
-			c.left = groups[c.group].NumRows
-			c.group++
-			return nil
-		}
+	c.closeChunk()
+	next, found := c.chunks.rowGroupAfter(c.group)
+	if !found {
+		return errPageRows
 	}
-	return errPageRows
+	c.group, c.left = next, next.NumRows
+	return nil
 }
 
 func (c *cursor) openChunk() (pageSource, error) {
-	in := c.chunks.payloads[c.payload]
-	group := &in.Metadata().RowGroups[c.group-1]
-	chunk := in.chunkSpan(&group.Columns[c.leaf])
-	if chunk.offset < in.offset || chunk.length < 0 || chunk.end() > in.end() {
-		return nil, fmt.Errorf("a column chunk claims bytes %d to %d", chunk.offset, chunk.end())
+	if c.ahead != nil {
+		if decoded, err := c.ahead.open(c, c.group); decoded != nil || err != nil {
+			return decoded, err
+		}
 	}
-	s, err := c.chunks.streamFor(in, group, chunk)
+	chunk, err := c.group.chunkOf(c.leaf)
 	if err != nil {
 		return nil, err
 	}
+	s, err := c.chunks.streamFor(c.group, chunk)
+	if err != nil {
+		return nil, err
+	}
+	in := c.group.in
 	leaf := in.leaves()[c.leaf]
-	if meta := &group.Columns[c.leaf].MetaData; suitsDirectPages(leaf, meta) {
+	if meta := &c.group.Columns[c.leaf].MetaData; suitsDirectPages(leaf, meta) {
 		return newDirectPages(c.chunks.alloc, s, chunk, leaf, meta.Codec), nil
 	}
-	fileChunk := in.RowGroups()[c.group-1].ColumnChunks()[c.leaf].(*parquet.FileColumnChunk)
+	fileChunk := in.RowGroups()[c.group.index].ColumnChunks()[c.leaf].(*parquet.FileColumnChunk)
 	return newLibraryPages(fileChunk.PagesFrom(io.NewSectionReader(s, in.offset, in.length)), leaf), nil
 }
 
-func (c *cursor) close() {
+func (c *cursor) closeChunk() {
 	if c.source != nil {
 		c.source.close()
 		c.source = nil
+	}
+}
+
+func (c *cursor) close() {
+	if c.closeChunk(); c.ahead != nil {
+		c.ahead.close()
 	}
 }

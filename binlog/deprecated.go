@@ -37,7 +37,8 @@ func OpenSingle(
 //
 // Deprecated: Use Open.
 func (r *Reader) Read(ctx context.Context, scan *Scan, part *Part, at *Position, emit func(arrow.Record) error) error {
-	rows := &Rows{reader: r, scan: scan, part: part, at: *at}
+	rows := r.Open(scan, part)
+	rows.at = *at
 	defer rows.Pause()
 	for {
 		record, err := rows.Next(ctx)

@@ -37,4 +37,6 @@
 //	join         cuts windows of the same rows out of the pages of all columns
 //	cursor       walks one column, and has a pageSource decode each page
 //	chunkReader  fetches the bytes of a file's column chunks
+//
+// With memory to spare, two more work ahead of that: decodeAhead on other cores, and prefetcher on other connections.
 package binlog

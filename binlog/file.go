@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/parquet-go/parquet-go"
@@ -30,13 +31,15 @@ type file struct {
 	ctx      context.Context
 	url      string
 	size     int64
+	request  func(ctx context.Context, offset, length int64) (io.ReadCloser, error)
 	open     opener
 	header   *Header // nil for plain Parquet
 	payloads []payload
 	rows     int64
 
-	inMemory *memory.Buffer // all of a small file
-	first    *stream        // the request that read the header, for the first chunkReader to carry on with
+	inMemory *memory.Buffer  // all of a small file
+	first    *stream         // the request that read the header, for the first chunkReader to carry on with
+	ahead    *prefetchedFile // or nil
 }
 
 // payload is a Parquet file within a file.
@@ -48,9 +51,15 @@ type payload struct {
 // openFile reads a file's header and footer. With readAhead its rows start to arrive too. The caller closes it.
 func (r *Reader) openFile(ctx context.Context, object File, readAhead bool) (*file, error) {
 	f := &file{ctx: ctx, url: r.store.URL(object.Key), size: object.Size}
-	f.open = func(offset, length int64) (io.ReadCloser, error) {
-		return r.store.Open(ctx, object.Key, offset, length)
+	f.request = func(ctx context.Context, offset, length int64) (io.ReadCloser, error) {
+		start := time.Now()
+		body, err := r.store.Open(ctx, object.Key, offset, length)
+		if err == nil {
+			r.latency.observe(time.Since(start))
+		}
+		return body, err
 	}
+	f.open = func(offset, length int64) (io.ReadCloser, error) { return f.request(ctx, offset, length) }
 	var err error
 	if f.size <= wholeFileBytes {
 		err = f.fetchWhole(r.alloc)
@@ -171,6 +180,9 @@ func (f *file) explain(err error) error {
 func (f *file) close() {
 	if f.first != nil {
 		f.first.close()
+	}
+	if f.ahead != nil {
+		f.ahead.dropBefore(f.size)
 	}
 	pool.Release(f.inMemory)
 }

@@ -66,6 +66,18 @@ func (f *file) joinLeaves(alloc memory.Allocator, fields []*schema.Field, raw bo
 	return j, nil
 }
 
+// expect has requests end with these rows, and the columns decode them on other cores where their files allow that.
+func (j *join) expect(wanted wantedRows, borrow Borrow) {
+	for _, leaves := range j.cursors {
+		for _, c := range leaves {
+			c.ahead = &decodeAhead{wanted: wanted, borrow: borrow}
+		}
+	}
+	for f, chunks := range j.chunks {
+		chunks.main.wantedEnd = f.endOfRowsBefore(wanted.to)
+	}
+}
+
 // chunksOf gives all columns of a file the same reader.
 func (j *join) chunksOf(f *file) *chunkReader {
 	if j.chunks[f] == nil {

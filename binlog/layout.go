@@ -6,11 +6,13 @@ import (
 	"slices"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"milvusflight/internal/fault"
 )
 
-const planRequests = 32 // requests to storage at once while planning
+// While planning, files are open at once up to this many bytes, and each counts as no less than its share of the most.
+const planRequests, planBytes = 128, 16 << 20
 
 // Layout is every file that a scan needs, proved to hold exactly the rows that Milvus counts.
 type Layout struct {
@@ -27,7 +29,7 @@ func (r *Reader) Resolve(
 	if err != nil {
 		return nil, err
 	}
-	batches, requests := make([][]BatchRange, len(segments)), make(chan struct{}, planRequests)
+	batches, requests := make([][]BatchRange, len(segments)), semaphore.NewWeighted(planBytes)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(planRequests)
 	for i, s := range segments {

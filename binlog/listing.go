@@ -3,6 +3,7 @@ package binlog
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -10,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/sync/errgroup"
+
+	"milvusflight/internal/store"
 )
 
 // The folders of a root.
@@ -50,14 +53,19 @@ func files(logs []logFile) []File {
 // List lists a collection's files. Ask Milvus for its segments first: in the other order, deletes can be lost to a
 // compaction in between.
 func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
+	return r.ListAround(ctx, collection, nil)
+}
+
+// ListAround is List, made sooner by knowing most of the segments that it will find.
+func (r *Reader) ListAround(ctx context.Context, collection int64, known []Segment) (*Listing, error) {
 	var inserts, deltas []File
 	both, ctx := errgroup.WithContext(ctx)
 	both.Go(func() (err error) {
-		inserts, err = r.listUnderEachRoot(ctx, InsertLogs, collection)
+		inserts, err = r.listUnderEachRoot(ctx, InsertLogs, collection, cutsAmong(known))
 		return err
 	})
 	both.Go(func() (err error) {
-		deltas, err = r.listUnderEachRoot(ctx, deltaLogs, collection)
+		deltas, err = r.listUnderEachRoot(ctx, deltaLogs, collection, nil)
 		return err
 	})
 	if err := both.Wait(); err != nil {
@@ -89,9 +97,29 @@ func (r *Reader) List(ctx context.Context, collection int64) (*Listing, error) {
 	return l, nil
 }
 
-func (r *Reader) listUnderEachRoot(ctx context.Context, kind string, collection int64) (all []File, err error) {
+// cutsAmong divides segments into stretches that each take a page or more to list.
+func cutsAmong(segments []Segment) (cuts []string) {
+	const fewestSegments, mostStretches = 250, 8
+	var folders []string
+	for _, s := range segments {
+		folders = append(folders, fmt.Sprintf("%d/%d", s.Partition, s.ID))
+	}
+	slices.Sort(folders)
+	stretches := min(len(folders)/fewestSegments, mostStretches)
+	for i := 1; i < stretches; i++ {
+		cuts = append(cuts, folders[i*len(folders)/stretches])
+	}
+	return cuts
+}
+
+func (r *Reader) listUnderEachRoot(
+	ctx context.Context,
+	kind string,
+	collection int64,
+	cuts []string,
+) (all []File, err error) {
 	for _, root := range append([]string{""}, r.nestedRoots...) {
-		found, err := r.store.List(ctx, path.Join(root, kind, strconv.FormatInt(collection, 10)))
+		found, err := store.ListCut(ctx, r.store, path.Join(root, kind, strconv.FormatInt(collection, 10)), cuts)
 		if err != nil {
 			return nil, err
 		}

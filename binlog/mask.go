@@ -50,6 +50,19 @@ func (m *rowMask) next(row, end int64) int64 {
 	return m.find(row, end, true)
 }
 
+// endOfFirst returns where the first n wanted rows in [row, end) end, and how many of those it did not find.
+func (m *rowMask) endOfFirst(n, row, end int64) (stop, left int64) {
+	if m == nil {
+		return row + min(n, end-row), n - min(n, end-row)
+	}
+	for n > 0 && row < end {
+		start := m.find(row, end, true)
+		run := min(m.find(start, end, false)-start, n)
+		row, n = start+run, n-run
+	}
+	return row, n
+}
+
 // appendRuns adds the wanted rows among n from start, counted from start.
 func (m *rowMask) appendRuns(runs []column.Run, start int64, n int) []column.Run {
 	if m == nil {

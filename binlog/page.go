@@ -107,11 +107,11 @@ func (p *rawPage) fetch(alloc memory.Allocator, s *stream, codec format.Compress
 
 // decompress is fetch for any page.
 func (p *rawPage) decompress(alloc memory.Allocator, s *stream, codec format.CompressionCodec) (*memory.Buffer, error) {
-	stored := pool.Buffer(alloc, int(p.body.length))
-	defer stored.Release()
-	if _, err := s.ReadAt(stored.Bytes(), p.body.offset); err != nil {
+	stored, err := s.buffered(alloc, p.body)
+	if err != nil {
 		return nil, err
 	}
+	defer stored.Release()
 	if p.CRC != 0 && uint32(p.CRC) != crc32.ChecksumIEEE(stored.Bytes()) {
 		return nil, fmt.Errorf("the page at byte %d fails its checksum", p.body.offset)
 	}

@@ -3,6 +3,7 @@ package binlog
 import (
 	"bytes"
 	"errors"
+	"io"
 	"slices"
 
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -30,6 +31,7 @@ type directPages struct {
 	current        *memory.Buffer
 	levels         []byte
 	indexes        []int32
+	first          *column.Page // decoded, and not yet given
 }
 
 func suitsDirectPages(leaf *parquet.Column, meta *format.ColumnMetaData) bool {
@@ -51,6 +53,10 @@ func newDirectPages(
 }
 
 func (d *directPages) next(skip int64) (page column.Page, skipped int64, err error) {
+	if first := d.first; first != nil {
+		d.first = nil
+		return *first, 0, nil
+	}
 	pool.Release(d.current)
 	d.current = nil
 	for {
@@ -71,6 +77,16 @@ func (d *directPages) next(skip int64) (page column.Page, skipped int64, err err
 			return page, skipped, err
 		}
 	}
+}
+
+// decodeFirst does the work of the first next beforehand.
+func (d *directPages) decodeFirst() error {
+	page, _, err := d.next(0)
+	if err == io.EOF { //nolint:errorlint // only the bare value is a clean end
+		return errPageRows
+	}
+	d.first = &page
+	return err
 }
 
 func (d *directPages) loadDictionary() (err error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/apache/arrow/go/v15/arrow/memory"
 	"golang.org/x/sync/errgroup"
 
 	"milvusflight/internal/fault"
@@ -13,30 +12,47 @@ import (
 
 // rangeReader reads one batch range in two steps: which rows are wanted, from the narrow columns; then those rows.
 type rangeReader struct {
-	alloc memory.Allocator
-	scan  *Scan
+	*readAhead
 	batch *batchFiles
 
 	ready  chan struct{} // closed when the first step is done, after which the files, err and wanted may be used
 	err    error
 	wanted *rowMask
-	join   *join // of the second step
+	soon   wantedRows // those that are worth fetching and decoding ahead
+	join   *join      // of the second step
 }
 
 // startRange takes the first step in the background. The caller closes the result.
-func (r *Reader) startRange(ctx context.Context, scan *Scan, rows BatchRange, deletes *partDeletes) *rangeReader {
-	batch := r.newBatchFiles(rows, scan.PartitionNames[rows.Partition])
-	reader := &rangeReader{alloc: r.alloc, scan: scan, batch: batch, ready: make(chan struct{})}
+func (a *readAhead) startRange(ctx context.Context, rows BatchRange) *rangeReader {
+	batch := a.reader.newBatchFiles(rows, a.scan.PartitionNames[rows.Partition])
+	r := &rangeReader{readAhead: a, batch: batch, ready: make(chan struct{})}
+	before := a.lastReady
+	a.lastReady = r.ready
 	go func() {
-		defer close(reader.ready)
-		defer fault.Internal.Recover(&reader.err, "opening binlogs")
-		reader.err = reader.prepare(ctx, deletes)
+		defer close(r.ready)
+		defer fault.Internal.Recover(&r.err, "opening binlogs")
+		r.err = r.prepare(ctx)
+		if before != nil {
+			<-before
+		}
+		if r.err == nil && r.wantsAnyRow() {
+			r.lookAhead()
+		}
 	}()
-	return reader
+	return r
 }
 
-func (r *rangeReader) prepare(ctx context.Context, deletes *partDeletes) error {
-	if err := r.findWanted(ctx, deletes); err != nil || !r.wantsAnyRow() {
+// lookAhead runs for one range at a time, in their order.
+func (r *rangeReader) lookAhead() {
+	r.soon = wantedRows{mask: r.wanted, from: r.batch.From}
+	r.soon.to, r.rowsLeft = r.wanted.endOfFirst(r.rowsLeft, r.batch.From, r.batch.To)
+	if r.reader.latency.isFar() {
+		r.batch.prefetch(r.fetcher, r.scan.Columns, r.soon)
+	}
+}
+
+func (r *rangeReader) prepare(ctx context.Context) error {
+	if err := r.findWanted(ctx, r.deletes); err != nil || !r.wantsAnyRow() {
 		return err
 	}
 	return r.batch.open(ctx, r.scan.Columns)
@@ -65,7 +81,7 @@ func (r *rangeReader) findWanted(ctx context.Context, deletes *partDeletes) (err
 }
 
 func (r *rangeReader) maskOf(ctx context.Context, deciding []*schema.Field, deleted []*deleteSet) (*rowMask, error) {
-	j, err := r.batch.join(r.alloc, deciding, false, nil)
+	j, err := r.batch.join(r.reader.alloc, deciding, false, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -91,9 +107,10 @@ func (r *rangeReader) nextWindow() (_ *window, err error) {
 		if r.err != nil || !r.wantsAnyRow() {
 			return nil, r.err
 		}
-		if r.join, err = r.batch.join(r.alloc, r.scan.Columns, r.scan.Raw, r.wanted); err != nil {
+		if r.join, err = r.batch.join(r.reader.alloc, r.scan.Columns, r.scan.Raw, r.wanted); err != nil {
 			return nil, err
 		}
+		r.join.expect(r.soon, r.fetcher.borrow)
 	}
 	if !r.join.next() {
 		return nil, r.join.err

@@ -19,12 +19,19 @@ type readAhead struct {
 	next      Position // where the first range that is not yet in the queue starts
 	queue     []*rangeReader
 	heldBytes int64
+
+	fetcher   *prefetcher
+	lastReady chan struct{} // of the range that was started last
+	rowsLeft  int64         // of the limit, after the ranges that have looked ahead
 }
 
 // newReadAhead opens nothing yet. The caller closes it.
-func (r *Reader) newReadAhead(scan *Scan, part *Part, from Position) *readAhead {
-	deletes := &partDeletes{reader: r, scan: scan, part: part}
-	return &readAhead{reader: r, scan: scan, part: part, deletes: deletes, next: from}
+func (r *Rows) newReadAhead() *readAhead {
+	return &readAhead{
+		reader: r.reader, scan: r.scan, part: r.part, next: r.at, rowsLeft: r.limit,
+		deletes: &partDeletes{reader: r.reader, scan: r.scan, part: r.part},
+		fetcher: &prefetcher{alloc: r.reader.alloc, borrow: r.borrow},
+	}
 }
 
 // fill starts to open as many ranges as there is room for.
@@ -32,7 +39,7 @@ func (a *readAhead) fill(ctx context.Context) {
 	for a.next.index < len(a.part.Pieces) && a.hasRoom() {
 		rows := a.part.Pieces[a.next.index]
 		rows.From = max(rows.From, a.next.row)
-		a.queue = append(a.queue, a.reader.startRange(ctx, a.scan, rows, a.deletes))
+		a.queue = append(a.queue, a.startRange(ctx, rows))
 		a.heldBytes += rows.heldBytes()
 		a.next = Position{index: a.next.index + 1}
 	}

@@ -1,6 +1,7 @@
 package binlog
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path"
@@ -8,6 +9,7 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
@@ -18,7 +20,7 @@ type segmentResolver struct {
 	*Reader
 	Segment
 	ctx         context.Context
-	requests    chan struct{}
+	requests    *semaphore.Weighted
 	listing     *Listing
 	key         *schema.Field
 	addedFields bool
@@ -145,9 +147,12 @@ func (s *segmentResolver) summarize(logs []logFile) ([]fileSummary, error) {
 		if summaries[i] = known; ok {
 			continue
 		}
-		s.requests <- struct{}{}
+		held := max(min(l.Size, wholeFileBytes), planBytes/planRequests)
+		if err := s.requests.Acquire(ctx, held); err != nil {
+			return nil, cmp.Or(group.Wait(), err)
+		}
 		group.Go(func() error {
-			defer func() { <-s.requests }()
+			defer s.requests.Release(held)
 			f, err := s.openFile(ctx, l.File, false)
 			if err != nil {
 				return err

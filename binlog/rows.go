@@ -3,6 +3,7 @@ package binlog
 import (
 	"context"
 	"io"
+	"math"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -21,6 +22,8 @@ type Rows struct {
 	scan   *Scan
 	part   *Part
 	at     Position // of the last record's start
+	borrow Borrow
+	limit  int64
 
 	// These are set from a Next until a Pause.
 	lastEnd int64 // the row after the last record
@@ -30,7 +33,16 @@ type Rows struct {
 }
 
 // Open returns the rows of a part. They hold nothing yet.
-func (r *Reader) Open(scan *Scan, part *Part) *Rows { return &Rows{reader: r, scan: scan, part: part} }
+func (r *Reader) Open(scan *Scan, part *Part) *Rows {
+	freely := func(int64) (func(), bool) { return func() {}, true }
+	return &Rows{reader: r, scan: scan, part: part, borrow: freely, limit: math.MaxInt64}
+}
+
+// Borrow takes memory that is to spare, without waiting. If it does, the caller repays it.
+type Borrow func(bytes int64) (repay func(), ok bool)
+
+// LimitAhead bounds the work that is done ahead: to memory that can be borrowed, and to the rows that may be asked for.
+func (r *Rows) LimitAhead(borrow Borrow, rows int64) { r.borrow, r.limit = borrow, rows }
 
 // Next returns the next record, which the caller releases, or io.EOF. Whatever comes, the caller ends with Pause.
 // Files are fetched ahead, under the context of the first Next since a pause.
@@ -39,7 +51,7 @@ func (r *Rows) Next(ctx context.Context) (_ arrow.Record, err error) {
 	r.at.row = max(r.at.row, r.lastEnd)
 	if r.lastEnd = 0; r.queue == nil {
 		r.ctx, r.cancel = context.WithCancel(ctx)
-		r.queue = r.reader.newReadAhead(r.scan, r.part, r.at)
+		r.queue = r.newReadAhead()
 	}
 	for ; r.at.index < len(r.part.Pieces); r.at = (Position{index: r.at.index + 1}) {
 		if err := r.ctx.Err(); err != nil {

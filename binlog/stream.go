@@ -5,6 +5,10 @@ import (
 	"bytes"
 	"errors"
 	"io"
+
+	"github.com/apache/arrow/go/v15/arrow/memory"
+
+	"milvusflight/internal/pool"
 )
 
 const (
@@ -54,11 +58,34 @@ type stream struct {
 	open opener
 	end  int64
 
+	inMemory *memory.Buffer // if set, all its bytes, which end at end; the stream's maker releases them
+
+	wantedEnd int64 // if set, where a request that starts before it ends
+
 	position int64
 	probing  bool
 	body     io.Closer
 	bodyEnd  int64
 	buffer   *bufio.Reader
+}
+
+// streamOf reads the bytes of a file from an offset, which are in memory.
+func streamOf(data *memory.Buffer, offset int64) *stream {
+	open := fromMemory(data.Bytes(), offset, nothingBeyond)
+	return &stream{open: open, position: offset, end: offset + int64(data.Len()), inMemory: data}
+}
+
+// buffered returns a range that lies within the stream. The caller releases it.
+func (s *stream) buffered(alloc memory.Allocator, wanted span) (*memory.Buffer, error) {
+	if s.inMemory != nil {
+		return memory.SliceBuffer(s.inMemory, s.inMemory.Len()-int(s.end-wanted.offset), int(wanted.length)), nil
+	}
+	data := pool.Buffer(alloc, int(wanted.length))
+	if _, err := s.ReadAt(data.Bytes(), wanted.offset); err != nil {
+		data.Release()
+		return nil, err
+	}
+	return data, nil
 }
 
 // connect makes sure that a request is open at the current position.
@@ -70,9 +97,11 @@ func (s *stream) connect(want int) error {
 		return io.ErrUnexpectedEOF
 	}
 	s.close()
-	s.bodyEnd = s.end
+	if s.bodyEnd = s.end; s.position < s.wantedEnd {
+		s.bodyEnd = min(s.end, s.wantedEnd)
+	}
 	if s.probing && want < probeBytes {
-		s.bodyEnd = min(s.end, s.position+probeBytes)
+		s.bodyEnd = min(s.bodyEnd, s.position+probeBytes)
 	}
 	body, err := s.open(s.position, s.bodyEnd-s.position)
 	if err != nil {

@@ -49,6 +49,17 @@ func (b *Budget) Acquire(ctx context.Context, bytes int64) (release func(), err 
 	return nil, ctx.Err()
 }
 
+// TryAcquire takes bytes that nobody is waiting for. It leaves a quarter free, so that new work can start at once.
+func (b *Budget) TryAcquire(bytes int64) (release func(), ok bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.line) > 0 || b.working+b.parked+bytes > b.limit-b.limit/4 {
+		return nil, false
+	}
+	b.working += bytes
+	return sync.OnceFunc(func() { b.change(-bytes, 0) }), true
+}
+
 // Park counts bytes that are already held and that wait on a client, until release.
 func (b *Budget) Park(bytes int64) (release func()) {
 	b.change(0, bytes)

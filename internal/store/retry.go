@@ -40,8 +40,12 @@ func (r *retrying) do(ctx context.Context, call func() error) error {
 	}
 }
 
-func (r *retrying) List(ctx context.Context, folder string) (objects []Object, err error) {
-	err = r.do(ctx, func() error { objects, err = r.Store.List(ctx, folder); return err })
+func (r *retrying) List(ctx context.Context, folder string) ([]Object, error) {
+	return r.ListCut(ctx, folder, nil)
+}
+
+func (r *retrying) ListCut(ctx context.Context, folder string, cuts []string) (objects []Object, err error) {
+	err = r.do(ctx, func() error { objects, err = ListCut(ctx, r.Store, folder, cuts); return err })
 	return objects, err
 }
 

@@ -32,6 +32,20 @@ type Reader interface {
 	URL(key string) string
 }
 
+// Cutter is a Reader that lists a large folder sooner if it is told where to cut it.
+type Cutter interface {
+	// ListCut is List. The cuts are keys below the folder, in order, and need not be those of objects.
+	ListCut(ctx context.Context, folder string, cuts []string) ([]Object, error)
+}
+
+// ListCut is that of a Cutter, or else List.
+func ListCut(ctx context.Context, r Reader, folder string, cuts []string) ([]Object, error) {
+	if cutter, ok := r.(Cutter); ok && len(cuts) > 0 {
+		return cutter.ListCut(ctx, folder, cuts)
+	}
+	return r.List(ctx, folder)
+}
+
 // Store can also be written.
 type Store interface {
 	Reader

@@ -26,7 +26,11 @@ func (s sub) key(key string) string { return strings.TrimSuffix(s.folder+"/"+key
 func (s sub) URL(key string) string { return s.parent.URL(path.Join(s.folder, key)) }
 
 func (s sub) List(ctx context.Context, folder string) ([]Object, error) {
-	objects, err := s.parent.List(ctx, s.key(folder))
+	return s.ListCut(ctx, folder, nil)
+}
+
+func (s sub) ListCut(ctx context.Context, folder string, cuts []string) ([]Object, error) {
+	objects, err := ListCut(ctx, s.parent, s.key(folder), cuts)
 	for i := range objects {
 		objects[i].Key = objects[i].Key[len(s.folder)+1:]
 	}

@@ -89,25 +89,6 @@ func (b *bucket) Keys() (store.Keys, error) {
 	return store.Keys{Access: now.AccessKeyID, Secret: now.SecretAccessKey, Token: now.SessionToken}, err
 }
 
-func (b *bucket) List(ctx context.Context, folder string) ([]store.Object, error) {
-	if err := store.CheckKey(folder); err != nil {
-		return nil, err
-	}
-	if folder != "" {
-		folder += "/"
-	}
-	var objects []store.Object
-	for o := range b.core.ListObjectsIter(ctx, b.name, minio.ListObjectsOptions{Prefix: folder, Recursive: true}) {
-		if o.Err != nil {
-			return nil, b.explain(ctx, folder, o.Err)
-		}
-		if !strings.HasSuffix(o.Key, "/") {
-			objects = append(objects, store.Object{Key: o.Key, Size: o.Size})
-		}
-	}
-	return objects, ctx.Err() // a cancelled listing just ends
-}
-
 func (b *bucket) Size(ctx context.Context, key string) (int64, error) {
 	if err := store.CheckKey(key); err != nil {
 		return 0, err

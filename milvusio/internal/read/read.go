@@ -51,6 +51,8 @@ type Reader struct {
 	Backups   store.Reader // the folder of milvus-backup folders, or nil
 	Allocator memory.Allocator
 	Deletes   *binlog.DeleteCache
+
+	storageLatency, backupLatency binlog.Latency
 }
 
 // Schema returns what a read would give. It neither flushes nor touches a segment.
@@ -113,6 +115,10 @@ func (r *Reader) rootOf(read protocol.Read) (store.Reader, error) {
 	return r.Storage, nil
 }
 
-func (r *Reader) filesUnder(root store.Reader) *binlog.Reader {
-	return binlog.NewReader(root, r.Allocator, r.Deletes)
+func (r *Reader) filesOf(read protocol.Read, root store.Reader) *binlog.Reader {
+	latency := &r.storageLatency
+	if read.Backup != "" {
+		latency = &r.backupLatency
+	}
+	return binlog.NewReader(root, r.Allocator, r.Deletes).WithLatency(latency)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
+	"milvusflight/internal/budget"
 	"milvusflight/internal/column"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
@@ -23,7 +24,8 @@ type rows interface {
 // Source gives the rows of one task. Its methods are for one goroutine.
 type Source struct {
 	Schema *arrow.Schema
-	Memory int64 // about the most that it holds between a Next and a Pause
+	Memory int64          // about the most that it holds between a Next and a Pause
+	Spare  *budget.Budget // lends it more, to work ahead with; nil for as much as it wants
 
 	rows     rows
 	catalog  Catalog
@@ -62,8 +64,17 @@ func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Schema, s.Memory, s.rows = scan.Schema, scanMemory(scan.Columns), r.filesUnder(root).Open(scan, task.Part)
+	stored := r.filesOf(task.Read, root).Open(scan, task.Part)
+	stored.LimitAhead(s.borrow, s.left)
+	s.Schema, s.Memory, s.rows = scan.Schema, scanMemory(scan.Columns), stored
 	return s, nil
+}
+
+func (s *Source) borrow(bytes int64) (repay func(), ok bool) {
+	if s.Spare == nil {
+		return func() {}, true
+	}
+	return s.Spare.TryAcquire(bytes)
 }
 
 // scanMemory allows for files opened ahead and, per column, a page as stored, decoded, and on its way out.

@@ -84,7 +84,7 @@ func (r *Reader) requestOf(ctx context.Context, task Task, root store.Reader) (s
 		Collection: task.Collection,
 		Read:       task.Read,
 		Release:    release.Parse(task.Milvus),
-		Files:      r.filesUnder(root),
+		Files:      r.filesOf(task.Read, root),
 		Scan:       scan,
 	}, err
 }

@@ -45,7 +45,7 @@ func (a *attempt) liveSegments(ctx context.Context) ([]binlog.Segment, error) {
 	if err := a.addRecordedLogs(ctx, segments); err != nil {
 		return nil, err
 	}
-	if a.listing, err = a.Files.List(ctx, a.Collection.ID); err != nil {
+	if a.listing, err = a.Files.ListAround(ctx, a.Collection.ID, segments); err != nil {
 		return nil, err
 	}
 	if err := a.checkSuccessors(partitions); err != nil {

@@ -55,7 +55,7 @@ func (r Request) planKnown(ctx context.Context, segments []binlog.Segment, all c
 		unwanted := func(s binlog.Segment) bool { return !wanted[s.Partition] && s.Partition != binlog.AllPartitions }
 		segments = slices.DeleteFunc(slices.Clone(segments), unwanted)
 	}
-	listing, err := r.Files.List(ctx, r.Collection.ID)
+	listing, err := r.Files.ListAround(ctx, r.Collection.ID, segments)
 	if err != nil {
 		return nil, err
 	}
