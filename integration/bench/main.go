@@ -16,17 +16,38 @@ import (
 
 var (
 	rounds = flag.Int("rounds", 5, "timed rounds, after one that warms up and checks every value")
-	only   = flag.String(
-		"only",
-		"",
-		"the parts to run, separated by commas: read, write, narrow, growth, plan (default: all)",
-	)
-	docs = flag.String(
-		"docs",
-		"",
-		"after a run of all parts, put the table and the chart into this folder's performance.md",
-	)
+	only   = flag.String("only", "", "the parts to run, separated by commas (default: all)")
+	docs   = flag.String("docs", "", "after a run of all parts, put the table and the chart into this folder")
 )
+
+type part struct {
+	name string
+	run  func(*bench)
+}
+
+var parts = []part{
+	{"python", (*bench).pythonReads}, {"2.6", (*bench).packed}, {"far", (*bench).farReads},
+	{"spark", (*bench).sparkReads}, {"export", (*bench).exports}, {"go", (*bench).goReads}, {"write", (*bench).writes},
+	{"narrow", (*bench).narrow}, {"growth", (*bench).growth}, {"plan", (*bench).planning},
+}
+
+func chosenParts() (chosen []part) {
+	if *only == "" {
+		return parts
+	}
+	var names []string
+	for _, p := range parts {
+		names = append(names, p.name)
+	}
+	for name := range strings.SplitSeq(strings.ReplaceAll(*only, "read", "python,spark,go"), ",") {
+		i := slices.Index(names, name)
+		if i < 0 {
+			log.Fatalf("there is no part %q, only %s", name, strings.Join(names, ", "))
+		}
+		chosen = append(chosen, parts[i])
+	}
+	return chosen
+}
 
 // bench is the running services, and what has been measured on them.
 type bench struct {
@@ -39,18 +60,14 @@ type bench struct {
 func main() {
 	flag.Parse()
 	log.SetFlags(log.Ltime)
+	chosen := chosenParts()
 	env := check.Must(harness.Start(harness.S3))
 	defer func() { check.OrPanic(env.Stop()) }()
 	b := &bench{Env: env, scratch: check.Must(os.MkdirTemp("", "milvus-flight-bench-"))}
 	defer os.RemoveAll(b.scratch)
-	for _, part := range []struct {
-		name string
-		run  func()
-	}{{"read", b.reads}, {"write", b.writes}, {"narrow", b.narrow}, {"growth", b.growth}, {"plan", b.planning}} {
-		if *only == "" || slices.Contains(strings.Split(*only, ","), part.name) {
-			log.Println("part:", part.name)
-			b.run(part.run)
-		}
+	for _, p := range chosen {
+		log.Println("part:", p.name)
+		b.run(p)
 	}
 	fmt.Print("\n", table(b.results))
 	if *docs != "" && *only == "" {
@@ -58,14 +75,14 @@ func main() {
 	}
 }
 
-func (b *bench) run(part func()) {
+func (b *bench) run(p part) {
 	defer func() {
 		for _, cleanup := range slices.Backward(b.cleanups) {
 			cleanup()
 		}
 		b.cleanups = nil
 	}()
-	part()
+	p.run(b)
 }
 
 // Cleanup runs f when the part ends.

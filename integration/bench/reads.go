@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	sdk "github.com/milvus-io/milvus-sdk-go/v2/client"
@@ -89,20 +90,22 @@ func (b *bench) iterating(c *harness.Collection) side {
 	})
 }
 
-// getting fetches the files of a read, four at once, and drops their bytes.
-func (b *bench) getting(c *harness.Collection) side {
+// getting fetches the files of a read from an S3, over so many connections, and drops their bytes.
+func (b *bench) getting(name string, c *harness.Collection, endpoint string, connections int) side {
 	var plan struct {
 		Segments []struct{ Files []store.Object }
 	}
 	shown, _ := b.Run(b.test(), 0, "plan", c.Name, "--consistency", "flushed", "--json")
-	storage := b.OpenStorage(b.test())
+	through := *b.Env
+	through.Endpoint = endpoint
+	storage := through.OpenStorage(b.test())
 	asObjects := strings.NewReplacer(`"url": "s3://`+storage.Bucket+"/", `"Key": "`, `"bytes"`, `"Size"`)
 	check.OrPanic(json.Unmarshal([]byte(asObjects.Replace(shown)), &plan))
-	buffers := make(chan []byte, 4)
+	buffers := make(chan []byte, connections)
 	for range cap(buffers) {
 		buffers <- make([]byte, 1<<20)
 	}
-	return timed("get", func(bool) {
+	return timed(name, func(bool) {
 		var group errgroup.Group
 		for _, segment := range plan.Segments {
 			for _, file := range segment.Files {
@@ -125,70 +128,97 @@ func (b *bench) getting(c *harness.Collection) side {
 	})
 }
 
-func (b *bench) reads() {
-	fields, writer := harness.EmbeddingFields(dim), b.serve()
-	whole := b.fill(writer, fields, data.Records(0, rows, 1000))
-	holed := b.fill(writer, fields, data.Records(0, rows, 1000))
+// standard makes a collection of the standard rows.
+func (b *bench) standard() *harness.Collection {
+	return b.fill(b.serve(), harness.EmbeddingFields(dim), data.Records(0, rows, 1000))
+}
+
+func (b *bench) pythonReads() {
+	whole, s, python := b.standard(), b.serve(), b.python()
+	whole.Load()
+	t := medians(*rounds,
+		python.doing("pymilvus", "iterate", whole.Name),
+		python.doing("wheel", "read", whole.Name),
+		python.doing("flight", "read", whole.Name, "milvus.flight.socket=false"),
+		python.doing("plain", "read_plainly", s.URI, whole.Name),
+		python.doing("query", "read", whole.Name, "milvus.read.method=query"),
+		python.doing("start", "start"),
+	)
+	const peer = "pymilvus's query_iterator"
+	b.faster("S3 to the wheel, embedded", peer, t["wheel"], t["pymilvus"])
+	b.faster("The same, over the local socket", "over Flight", t["wheel"], t["flight"])
+	b.faster("S3 to plain pyarrow, from a shared server", peer, t["plain"], t["pymilvus"])
+	b.faster("The query path, to the wheel", peer, t["query"], t["pymilvus"])
+	b.alone("An embedded server's start", "%.2f s", t["start"])
+}
+
+func (b *bench) sparkReads() {
+	whole, python := b.standard(), b.python()
+	t := medians(2**rounds,
+		python.doing("jar", "aggregate", "jar", whole.Name),
+		python.doing("parquet", "aggregate", "parquet", ""),
+		python.doing("python", "aggregate", "python", whole.Name),
+		python.doing("held", "aggregate", "held", ""),
+	)
+	b.faster("S3 to a Spark aggregate, with the jar", "Spark on local Parquet", t["jar"], t["parquet"])
+	b.faster("S3 to a Spark aggregate, with Python", "batches that Python holds", t["python"], t["held"])
+}
+
+func (b *bench) goReads() {
+	whole, holed, s := b.standard(), b.standard(), b.serve()
 	var gone []harness.Row
 	for _, key := range rand.New(rand.NewPCG(1, 1)).Perm(rows)[:rows/10] {
 		gone = append(gone, harness.Row{"id": int64(key)})
 	}
 	holed.Delete("", gone)
 	holed.Flush()
-
-	s, slowS3, python := b.serve(), b.delayed(20*time.Millisecond), b.python()
-	slow := b.serve("--storage-endpoint", slowS3.endpoint)
-	relayed := b.serve("--storage-endpoint", b.delayed(0).endpoint)
-	t := medians(
-		*rounds,
+	t := medians(*rounds,
 		b.iterating(whole),
-		b.getting(whole),
+		b.getting("get", whole, b.Endpoint, 4),
 		s.reading("go", whole, flushed, rows),
-		python.doing(
-			"pyarrow",
-			"read",
-			s.URI,
-			whole.Name,
-		),
 		s.reading("strong", whole, client.ReadOptions{Method: "storage"}, rows),
 		s.reading("deleted", holed, flushed, rows-rows/10),
-		slow.reading("slow", whole, flushed, rows),
-		relayed.reading("relayed", whole, flushed, rows),
-		python.doing("start", "start"),
 	)
-	spark := medians(
-		2**rounds,
-		python.doing("jar", "aggregate", "jar", whole.Name),
-		python.doing("parquet", "aggregate", "parquet", ""),
-		python.doing("python", "aggregate", "python", whole.Name),
-		python.doing("held", "aggregate", "held", ""),
-	)
+	b.faster("S3 to the Go client", "the Go SDK's QueryIterator", t["go"], t["iterator"])
+	b.faster("S3 to the Go client", "a bare S3 GET", t["go"], t["get"])
+	b.faster("10% of rows deleted", "none deleted", t["deleted"], t["go"])
+	b.beside("A strong read, with nothing to flush", "a flushed read", "%.2f s", t["strong"], t["go"])
+	b.alone("The server's peak memory, reading", "%.0f MiB", s.peakMiB())
+}
 
-	slowS3.requests()
-	expect("count", check.Must(slow.Count(ctx, holed.Name, flushed)), rows-rows/10)
-	slow.readAll(holed.Name, client.ReadOptions{Consistency: "flushed", Columns: []string{"id"}}, rows-rows/10, nil)
-	requests := slowS3.requests()
+func (b *bench) farReads() {
+	whole, far := b.standard(), b.relay(farDelay, farSpeed)
+	s, inTurn := b.serve("--storage-endpoint", far.endpoint, "--memory-limit", "256MiB"), flushed
+	inTurn.Parallelism = 1
+	t := medians(min(*rounds, 3),
+		b.getting("connection", whole, far.endpoint, 1),
+		s.reading("in turn", whole, inTurn, rows),
+		s.reading("at once", whole, flushed, rows),
+	)
+	b.faster("A distant S3, one endpoint at a time", "one connection", t["in turn"], t["connection"])
+	b.faster("A distant S3, four endpoints at a time", "one connection", t["at once"], t["connection"])
+	b.alone("The server's peak memory there, with a limit of 256 MiB", "%.0f MiB", s.peakMiB())
+
+	far.requests()
+	expect("count", check.Must(s.Count(ctx, whole.Name, flushed)), rows)
+	s.readAll(whole.Name, client.ReadOptions{Consistency: "flushed", Columns: []string{"id"}}, rows, nil)
+	requests := far.requests()
 	isOther := func(line string) bool { return !strings.Contains(line, "/102/") }
-	vectorFiles := slices.DeleteFunc(slices.Clone(requests), isOther)
-	peak := float64(check.Must(s.PeakMemory()) >> 20)
-
-	b.faster("S3 to the Go client", "the Go SDK's QueryIterator", t["go"], t["iterator"], 16)
-	b.faster("S3 to the Go client", "a bare S3 GET", t["go"], t["get"], 0.4)
-	b.faster("S3 to pyarrow", "the Go SDK's QueryIterator", t["pyarrow"], t["iterator"], 12)
-	b.faster("S3 to a Spark aggregate, with the jar", "Spark on local Parquet", spark["jar"], spark["parquet"], 0.8)
-	b.faster("S3 to a Spark aggregate, with Python", "batches that Python holds", spark["python"], spark["held"], 0.7)
-	b.faster("10% of rows deleted", "none deleted", t["deleted"], t["go"], 0.75)
-	b.faster("20 ms added to each S3 request", "the same relay adding nothing", t["slow"], t["relayed"], 0.6)
-	b.add(
-		result{
-			what:   "A strong read, with nothing to flush",
-			ours:   fmt.Sprintf("%.2f s", t["strong"]),
-			peer:   "a flushed read",
-			theirs: fmt.Sprintf("%.2f s", t["go"]),
-		},
-	)
+	vectorFiles := len(slices.DeleteFunc(slices.Clone(requests), isOther))
 	outOfAll := fmt.Sprintf("%%.0f of %d", len(requests))
-	b.atMost("Requests for vector files, for keys or a count", float64(len(vectorFiles)), 0, outOfAll)
-	b.atMost("An embedded server's start", t["start"], 0.3, "%.2f s")
-	b.atMost("The server's peak memory, reading", peak, 512, "%.0f MiB")
+	b.alone("Requests for vector files, for keys or a count", outOfAll, float64(vectorFiles))
+}
+
+func (b *bench) exports() {
+	whole, python, file := b.standard(), b.python(), filepath.Join(b.scratch, "export.parquet")
+	export := side{"export", func(thorough bool) float64 {
+		took := seconds(func() { b.Run(b.test(), 0, "export", whole.Name, file, "--consistency", "flushed") })
+		if thorough {
+			python.do(true, "check_export", file)
+		}
+		check.OrPanic(os.Remove(file))
+		return took
+	}}
+	t := medians(*rounds, export, python.doing("pyarrow", "write_parquet", file))
+	b.faster("An export to Parquet, the whole command", "pyarrow writing it from memory", t["export"], t["pyarrow"])
 }

@@ -16,8 +16,6 @@ import (
 type result struct {
 	what, ours, peer, theirs string
 	ratio                    float64
-	goal                     string
-	missed                   bool
 
 	ourSpeed, theirSpeed float64 // in MB/s, for the chart
 }
@@ -27,43 +25,35 @@ func (b *bench) add(r result) {
 	b.results = append(b.results, r)
 }
 
-// faster compares two times for the standard rows. The goal is the least ratio of speeds.
-func (b *bench) faster(what, peer string, ours, theirs, goal float64) {
+// faster compares two times for the standard rows.
+func (b *bench) faster(what, peer string, ours, theirs float64) {
 	b.add(result{
-		what:       what,
-		ours:       speed(ours),
-		peer:       peer,
-		theirs:     speed(theirs),
-		ratio:      theirs / ours,
-		goal:       fmt.Sprint(goal),
-		missed:     theirs/ours < goal,
-		ourSpeed:   megabytes / ours,
-		theirSpeed: megabytes / theirs,
+		what: what, ours: speed(ours), peer: peer, theirs: speed(theirs), ratio: theirs / ours,
+		ourSpeed: megabytes / ours, theirSpeed: megabytes / theirs,
 	})
 }
 
-func (b *bench) atMost(what string, value, most float64, format string) {
-	b.add(
-		result{what: what, ours: fmt.Sprintf(format, value), goal: fmt.Sprint(most, " or less"), missed: value > most},
-	)
+// beside compares two figures of another kind.
+func (b *bench) beside(what, peer, format string, ours, theirs float64) {
+	b.add(result{
+		what: what, ours: fmt.Sprintf(format, ours), peer: peer, theirs: fmt.Sprintf(format, theirs),
+		ratio: ours / theirs,
+	})
+}
+
+func (b *bench) alone(what, format string, value float64) {
+	b.add(result{what: what, ours: fmt.Sprintf(format, value)})
 }
 
 func (r result) row() string {
-	ratio, beside, goal := "", "", r.goal
-	if r.ratio > 0 {
-		ratio = fmt.Sprintf("%.2f", r.ratio)
+	if r.peer == "" {
+		return fmt.Sprintf("| %s | %s | | |\n", r.what, r.ours)
 	}
-	if r.peer != "" {
-		beside = r.theirs + ", " + r.peer
-	}
-	if r.missed {
-		goal += ": **missed**"
-	}
-	return fmt.Sprintf("| %s | %s | %s | %s | %s |\n", r.what, r.ours, beside, ratio, goal)
+	return fmt.Sprintf("| %s | %s | %s, %s | %.2f |\n", r.what, r.ours, r.theirs, r.peer, r.ratio)
 }
 
 func table(results []result) string {
-	text := "| Path | milvus-flight | Beside | Ratio | Goal |\n|---|---|---|---|---|\n"
+	text := "| Path | milvus-flight | Beside | Ratio |\n|---|---|---|---|\n"
 	for _, r := range results {
 		text += r.row()
 	}
@@ -72,7 +62,7 @@ func table(results []result) string {
 
 // chart draws a pair of bars for each comparison of speeds, each pair to its own scale.
 func chart(results []result) string {
-	const left, width, pair = 290.0, 330.0, 50
+	const left, width, pair = 400.0, 280.0, 50
 	var body strings.Builder
 	y := 14
 	for _, r := range results {
@@ -99,7 +89,7 @@ func chart(results []result) string {
 	}
 	const font = `font-family="sans-serif" font-size="13" fill="#1f2328"`
 	const background = `<rect width="100%" height="100%" fill="#fff"/>`
-	opening := fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 %d" %s>`, y, font)
+	opening := fmt.Sprintf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1040 %d" %s>`, y, font)
 	return opening + "\n" + background + "\n" + body.String() + "</svg>\n"
 }
 

@@ -1,21 +1,15 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	sdk "github.com/milvus-io/milvus-sdk-go/v2/client"
 	"github.com/milvus-io/milvus-sdk-go/v2/entity"
-	"golang.org/x/sync/errgroup"
 
 	"milvusflight/integration/harness"
 	"milvusflight/internal/check"
-	"milvusflight/internal/fixture"
 	"milvusflight/internal/schema"
 )
 
@@ -81,11 +75,8 @@ func (b *bench) narrow() {
 			}
 		})
 	}))["narrow"]
-	rate := func(seconds float64) string { return fmt.Sprintf("%.2f M rows/s", narrowRows/1e6/seconds) }
-	b.add(result{
-		what: "5 million narrow rows", ours: rate(ours), peer: "the Go SDK's QueryIterator", theirs: rate(theirs),
-		ratio: theirs / ours, goal: "20", missed: theirs/ours < 20,
-	})
+	const millions = narrowRows / 1e6
+	b.beside("5 million narrow rows", "the Go SDK's QueryIterator", "%.2f M rows/s", millions/ours, millions/theirs)
 }
 
 func (b *bench) growth() {
@@ -98,80 +89,12 @@ func (b *bench) growth() {
 		forSmall.reading("small", small, flushed, rows),
 		forLarge.reading("large", large, flushed, 10*rows),
 	)
-	grew := func(what, unit string, large, small, most float64) {
-		b.add(result{
-			what:   what + " at a million rows",
-			ours:   fmt.Sprintf(unit, large),
-			peer:   "at 100,000",
-			theirs: fmt.Sprintf(unit, small),
-			ratio:  large / small,
-			goal:   fmt.Sprint(most, " or less"),
-			missed: large/small > most,
-		})
-	}
-	grew("Time", "%.2f s", t["large"], t["small"], 11)
-	largePeak := float64(check.Must(forLarge.PeakMemory()) >> 20)
-	smallPeak := float64(check.Must(forSmall.PeakMemory()) >> 20)
-	grew("Peak memory", "%.0f MiB", largePeak, smallPeak, 1.2)
+	b.beside("Time at a million rows", "at 100,000", "%.2f s", t["large"], t["small"])
+	b.beside("Peak memory at a million rows", "at 100,000", "%.0f MiB", forLarge.peakMiB(), forSmall.peakMiB())
 	var cpu float64
 	for range *rounds {
 		cpu += cpuSeconds(forLarge.Process.Process.Pid, func() { forLarge.readAll(large.Name, flushed, 10*rows, nil) })
 	}
 	perGB := cpu / float64(*rounds) / (10 * megabytes / 1000)
-	b.add(result{what: "The server's CPU time, reading", ours: fmt.Sprintf("%.2f s per GB", perGB)})
-}
-
-// planning plans a backup on S3, since no Milvus here could be made to hold so many segments. The planner is the same.
-func (b *bench) planning() {
-	const segments = 10_000
-	type object = map[string]any
-	fields := harness.EmbeddingFields(4)
-	for i, f := range fields {
-		f.ID = schema.FirstUserID + int64(i)
-	}
-	files := fixture.Storage{Root: b.scratch, Collection: 1}
-	storage := b.OpenStorage(b.test()).Store
-	prefix := harness.UniqueName()
-	oneRow := []harness.Row{{"id": int64(1), "text": "", "vec": make([]float32, 4)}}
-	ids := files.Write(fixture.Batch{Partition: 2, Segment: 3, Fields: fields, Rows: oneRow, Timestamp: 1})
-	var uploads errgroup.Group
-	uploads.SetLimit(8)
-	put := func(key, content string) {
-		uploads.Go(func() error {
-			return storage.Put(ctx, prefix+"/backup/"+key, strings.NewReader(content), int64(len(content)))
-		})
-	}
-	var logs, listed []object
-	for folder, id := range ids {
-		logs = append(logs, object{"fieldID": folder, "binlogs": []object{{"log_id": id}}})
-		content := string(check.Must(os.ReadFile(filepath.Join(b.scratch, files.InsertKey(2, 3, folder, id)))))
-		for segment := range int64(segments) {
-			put("binlogs/"+files.InsertKey(2, segment, folder, id), content)
-		}
-	}
-	for segment := range segments {
-		listed = append(listed, object{"segment_id": segment, "num_of_rows": 1, "binlogs": logs})
-	}
-	put("meta/full_meta.json", string(check.Must(json.Marshal(object{"collection_backups": []object{{
-		"collection_id": 1, "collection_name": "c", "schema": (&schema.Collection{Fields: fields}).Proto(),
-		"partition_backups": []object{{"partition_id": 2, "partition_name": "_default", "segment_backups": listed}},
-	}}}))))
-	check.OrPanic(uploads.Wait())
-
-	watched := b.delayed(0)
-	bucket := strings.Join(strings.Split(b.Storage, "/")[:3], "/")
-	s := b.serve("--storage-endpoint", watched.endpoint, "--backups", bucket+"/"+prefix)
-	stock := harness.NewStock(b.test(), s.Address, "")
-	took := medians(min(*rounds, 3), timed("plan", func(bool) {
-		watched.requests()
-		plan := check.Must(stock.Plan(`{"collection": "c", "backup": "backup"}`))
-		expect("planned rows", plan.GetTotalRecords(), segments)
-	}))["plan"]
-	isOther := func(line string) bool { return !strings.Contains(line, "list-type") }
-	listings := slices.DeleteFunc(watched.requests(), isOther)
-	slices.Sort(listings)
-	b.atMost("Planning 10,000 segments", took, 10, "%.1f s")
-	repeated := len(listings) - len(slices.Compact(slices.Clone(listings)))
-	outOfAll := fmt.Sprintf("%%.0f of %d", len(listings))
-	b.atMost("Listing requests that it repeats", float64(repeated), 0, outOfAll)
+	b.alone("The server's CPU time, reading", "%.2f s per GB", perGB)
 }

@@ -48,6 +48,8 @@ func (b *bench) serve(flags ...string) server {
 	return server{process, c}
 }
 
+func (s server) peakMiB() float64 { return float64(check.Must(s.PeakMemory()) >> 20) }
+
 // create makes a collection that Milvus leaves as it is, so that no compaction runs during a measurement.
 func (b *bench) create(fields []*schema.Field) *harness.Collection {
 	c := b.Reserve(b.test())

@@ -1,5 +1,6 @@
 """The pyarrow and Spark sides of the benchmark. Each line on stdin names a job, and the answer is its seconds."""
 
+import contextlib
 import functools
 import itertools
 import json
@@ -8,11 +9,16 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from pyarrow import flight
+from pymilvus import MilvusClient
 from pyspark.sql import DataFrame, SparkSession
 from service_options import options_for
 
@@ -62,11 +68,91 @@ class Jobs:
         options = self.options | {"milvus.flight.memoryLimit": f"{next(self.limits)}MiB"}  # and so a new server
         return seconds(lambda: milvus_flight.connect(options=options))
 
-    def read(self, thorough: bool, uri: str, collection: str) -> float:
-        with milvus_flight.connect(uri, options=self.options) as client:
+    def streaming(self, thorough: bool, read: Callable[[], Iterable[pa.RecordBatch]], want: pa.Table) -> float:
+        if thorough:
+            expect("a read", as_lists(pa.Table.from_batches(list(read()))).sort_by("id") == as_lists(want))
+        return seconds(lambda: expect("a read", sum(map(len, read())) == len(want)))
+
+    def read(self, thorough: bool, collection: str, *more: str) -> float:
+        options = self.options | dict(option.split("=") for option in more)
+        with milvus_flight.connect(options=options) as client:
+            return self.streaming(thorough, lambda: client.read(collection), self.table)
+
+    def read_plainly(self, thorough: bool, uri: str, collection: str) -> float:
+        """With nothing but pyarrow, and a thread for each of four endpoints."""
+        client = flight.connect(uri)
+        token = os.environ["MILVUS_FLIGHT_TEST_TOKEN"]
+        call = flight.FlightCallOptions(headers=[(b"authorization", f"Bearer {token}".encode())])
+        command = flight.FlightDescriptor.for_command(json.dumps({"collection": collection, "consistency": "flushed"}))
+
+        def read(keep: Callable[[pa.RecordBatch], Any]) -> list[Any]:
+            def fetch(endpoint: flight.FlightEndpoint) -> list[Any]:
+                return [keep(chunk.data) for chunk in client.do_get(endpoint.ticket, call)]
+
+            with ThreadPoolExecutor(4) as threads:
+                return list(itertools.chain(*threads.map(fetch, client.get_flight_info(command, call).endpoints)))
+
+        if thorough:
+            self.streaming(True, lambda: read(lambda batch: batch), self.table)
+        return seconds(lambda: expect("a read", sum(read(len)) == len(self.table)))
+
+    def iterate(self, thorough: bool, collection: str) -> float:
+        milvus = MilvusClient(os.environ["MILVUS_FLIGHT_TEST_MILVUS_URI"], token=os.environ["MILVUS_FLIGHT_TEST_TOKEN"])
+
+        def pages() -> Iterator[list[dict[str, Any]]]:
+            iterator = milvus.query_iterator(collection, batch_size=5000, output_fields=["id", "text", "vec"])
+            while page := iterator.next():
+                yield page
+
+        with contextlib.closing(milvus):
             if thorough:
-                expect("pyarrow", as_lists(client.read(collection).read_all()).sort_by("id") == as_lists(self.table))
-            return seconds(lambda: expect("pyarrow", sum(map(len, client.read(collection))) == len(self.table)))
+                first = pa.Table.from_pylist(list(next(pages())), as_lists(self.table[:0]).schema)
+                expect("pymilvus", first == as_lists(self.table[: len(first)]))
+            return seconds(lambda: expect("pymilvus", sum(map(len, pages())) == len(self.table)))
+
+    @functools.cached_property
+    def unit_vectors(self) -> pa.Table:
+        vectors = self.table["vec"].combine_chunks().flatten().to_numpy().reshape(len(self.table), -1)
+        units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        return self.table.set_column(2, "vec", pa.FixedSizeListArray.from_arrays(units.ravel(), units.shape[1]))
+
+    def pack(self, _: bool, segment: str) -> float:
+        """Writes the three column groups of a segment with the writer and the settings of Milvus 2.6."""
+        rows, floats = self.unit_vectors, self.unit_vectors["vec"].chunk(0).values
+        stored = pa.Array.from_buffers(pa.binary(floats.nbytes // len(rows)), len(rows), [None, floats.buffers()[1]])
+        groups = {
+            0: {100: ("id", rows["id"]), 0: ("RowID", rows["id"]), 1: ("Timestamp", pa.repeat(1, len(rows)))},
+            1: {101: ("text", rows["text"])},
+            102: {102: ("vec", stored)},
+        }
+        for folder, columns in groups.items():
+            fields = [
+                pa.field(name, values.type, False, {"PARQUET:field_id": str(number)})
+                for number, (name, values) in columns.items()
+            ]
+            schema = pa.schema(fields, {"group_field_id_list": "100,0,1;101;102"})
+            group = pa.table([values for _, values in columns.values()], schema=schema)
+            Path(segment, str(folder)).mkdir(parents=True)
+            rows_in_a_mebibyte = len(group) * 2**20 // group.nbytes
+            settings = {"compression": "zstd", "compression_level": 3, "write_statistics": folder == 0}
+            pq.write_table(group, Path(segment, str(folder), "1"), row_group_size=rows_in_a_mebibyte, **settings)
+        return 0
+
+    def read_packed(self, thorough: bool, backup: str) -> float:
+        with milvus_flight.connect(options=self.options | {"milvus.backup.dir": backup}) as client:
+            return self.streaming(thorough, lambda: client.read("c"), self.unit_vectors)
+
+    def read_parquet(self, _: bool, folder: str) -> float:
+        files = list(Path(folder).glob("insert_log/*/*/*/*/*"))
+        return seconds(lambda: expect("pyarrow", {len(pq.read_table(file)) for file in files} == {len(self.table)}))
+
+    def check_export(self, _: bool, file: str) -> float:
+        return self.streaming(True, lambda: pq.read_table(file).to_batches(), self.table)
+
+    def write_parquet(self, _: bool, file: str) -> float:
+        took = seconds(lambda: pq.write_table(self.table, file))
+        os.remove(file)
+        return took
 
     def write(self, _: bool, uri: str, collection: str) -> float:
         with milvus_flight.connect(uri, options=self.options) as client:
