@@ -1,8 +1,10 @@
 package flightserver
 
 import (
+	"context"
 	"time"
 
+	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/flight"
 
 	"milvusflight/internal/protocol"
@@ -10,11 +12,16 @@ import (
 )
 
 // DoGet sends the rows of one endpoint.
-func (s *service) DoGet(ticket *flight.Ticket, stream flight.FlightService_DoGetServer) (err error) {
-	ctx := stream.Context()
+func (s *service) DoGet(ticket *flight.Ticket, stream flight.FlightService_DoGetServer) error {
+	return s.get(stream.Context(), ticket.GetTicket(), func(schema *arrow.Schema, compression string) sender {
+		return wire.NewSender(stream, nil, schema, compression)
+	})
+}
+
+func (s *service) get(ctx context.Context, ticket []byte, start func(*arrow.Schema, string) sender) (err error) {
 	t := s.startTransfer(ctx, "read")
 	defer func() { t.finish(err) }()
-	task, err := s.tickets.redeem(ticket.GetTicket(), time.Now())
+	task, err := s.tickets.redeem(ticket, time.Now())
 	if err != nil {
 		return err
 	}
@@ -26,5 +33,6 @@ func (s *service) DoGet(ticket *flight.Ticket, stream flight.FlightService_DoGet
 	if err != nil {
 		return err
 	}
-	return t.send(wire.NewSender(stream, nil, source.Schema, task.Read.Compression), source.Memory, source)
+	source.Spare = s.budget
+	return t.send(start(source.Schema, task.Read.Compression), source.Memory, source)
 }

@@ -6,8 +6,6 @@ import (
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
-
-	"milvusflight/internal/wire"
 )
 
 // stallTime is how long a client may keep a stream still before others, if any are waiting, get its memory.
@@ -23,9 +21,16 @@ type rows interface {
 	Pause()
 }
 
+// sender is where they go: a gRPC stream or a socket. Its methods are those of wire.Sender.
+type sender interface {
+	Send(arrow.Record) (bytes int64, err error)
+	Pending() (left <-chan struct{}, bytes int64)
+	Close() error
+}
+
 // send streams rows that take this much memory. A stalled stream gives up its memory, keeping only the one message
-// that gRPC holds, and joins the line again once its client reads.
-func (t *transfer) send(sender *wire.Sender, memory int64, source rows) error {
+// that is on its way, and joins the line again once its client reads.
+func (t *transfer) send(sender sender, memory int64, source rows) error {
 	for {
 		err := t.sendUntilStalled(sender, memory, source)
 		stalled := errors.Is(err, errStalled)
@@ -45,7 +50,7 @@ func (t *transfer) send(sender *wire.Sender, memory int64, source rows) error {
 	}
 }
 
-func (t *transfer) sendUntilStalled(sender *wire.Sender, memory int64, source rows) error {
+func (t *transfer) sendUntilStalled(sender sender, memory int64, source rows) error {
 	release, err := t.budget.Acquire(t.ctx, memory)
 	if t.lap("admission"); err != nil {
 		return err
@@ -67,7 +72,7 @@ func (t *transfer) sendUntilStalled(sender *wire.Sender, memory int64, source ro
 }
 
 // sendRecord releases the record.
-func (t *transfer) sendRecord(sender *wire.Sender, record arrow.Record) error {
+func (t *transfer) sendRecord(sender sender, record arrow.Record) error {
 	defer record.Release()
 	defer t.lap("send")
 	if err := t.awaitSent(sender, true); err != nil {
@@ -81,7 +86,7 @@ func (t *transfer) sendRecord(sender *wire.Sender, record arrow.Record) error {
 }
 
 // awaitSent waits until the last message has left.
-func (t *transfer) awaitSent(sender *wire.Sender, giveWay bool) error {
+func (t *transfer) awaitSent(sender sender, giveWay bool) error {
 	left, _ := sender.Pending()
 	for {
 		select {

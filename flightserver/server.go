@@ -46,6 +46,7 @@ type Config struct {
 type Server struct {
 	grpc    *grpc.Server
 	service *service
+	sockets *sockets
 }
 
 // service has the Flight calls.
@@ -103,7 +104,7 @@ func New(c Config) *Server {
 	server := grpc.NewServer(options...)
 	flight.RegisterFlightServiceServer(server, s)
 	grpc_health_v1.RegisterHealthServer(server, health{service: s})
-	return &Server{grpc: server, service: s}
+	return &Server{grpc: server, service: s, sockets: newSockets()}
 }
 
 // Serve answers calls until Shutdown, and then returns nil.
@@ -112,7 +113,12 @@ func (s *Server) Serve(listener net.Listener) error { return s.grpc.Serve(listen
 // Shutdown takes no more calls, and lets the open ones finish until ctx ends. It reports whether all did.
 func (s *Server) Shutdown(ctx context.Context) (drained bool) {
 	s.service.draining.Store(true)
-	keepGentle := context.AfterFunc(ctx, s.grpc.Stop)
+	keepGentle := context.AfterFunc(ctx, func() {
+		s.sockets.cut()
+		s.grpc.Stop()
+	})
+	s.sockets.stop()
 	s.grpc.GracefulStop()
+	s.sockets.open.Wait()
 	return keepGentle()
 }

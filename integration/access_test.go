@@ -39,20 +39,19 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	c, rows, command := flushedCollection(t, env)
 	caller, stock := server.As(client.Config{Token: user.Token}), server.Stock().As(user.Token)
 	ticket := server.Plan(command).GetEndpoint()[0]
-	redeem := func(as harness.Stock) error {
-		stream, err := as.DoGet(as.Context, ticket.GetTicket())
-		if err == nil {
-			_, err = stream.Recv()
+	onBothRoutes := func(as harness.Stock, code codes.Code, parts ...string) {
+		for _, route := range server.Routes(as) {
+			_, err := route.Fetch(ticket)
+			harness.Refused(t, err, code, parts...)
 		}
-		return err
 	}
 
 	server.Opened()
 	_, err := harness.TryRows(caller, c.Name, fromFlushed)
 	harness.Refused(t, err, codes.PermissionDenied, "Query privilege", c.Name)
-	harness.Refused(t, redeem(stock), codes.PermissionDenied, "Query privilege") // root's ticket
-	harness.Refused(t, redeem(stock.As("")), codes.Unauthenticated)
-	harness.Refused(t, redeem(stock.As("root:guess")), codes.Unauthenticated)
+	onBothRoutes(stock, codes.PermissionDenied, "Query privilege") // root's ticket
+	onBothRoutes(stock.As(""), codes.Unauthenticated)
+	onBothRoutes(stock.As("root:guess"), codes.Unauthenticated)
 	if opened := server.Opened(); len(opened) > 0 {
 		t.Fatalf("refused callers made the server fetch %v", opened)
 	}
@@ -92,8 +91,9 @@ func TestReadingTakesTheQueryPrivilege(t *testing.T) {
 	harness.Eventually(t, "Milvus to take up the grant", readsAll)
 
 	user.Revoke(c, "Query")
-	isDenied := func() bool { return status.Code(redeem(stock)) == codes.PermissionDenied }
+	isDenied := func() bool { _, err := stock.Fetch(ticket); return status.Code(err) == codes.PermissionDenied }
 	harness.Eventually(t, "the revoked grant to stop the ticket", isDenied)
+	onBothRoutes(stock, codes.PermissionDenied)
 	_, err = stock.Plan(command)
 	harness.Refused(t, err, codes.PermissionDenied)
 	_, password, _ := strings.Cut(user.Token, ":")

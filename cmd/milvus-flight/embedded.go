@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/signal"
 	"path"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -35,6 +36,7 @@ func (s *serve) embed(ctx context.Context, stdin io.Reader) (context.Context, er
 		Options     map[string]string `json:"options"`
 		AccessToken string            `json:"access_token"`
 		TicketKey   string            `json:"ticket_key"`
+		Socket      bool              `json:"socket"`
 	}
 	if json.Unmarshal(line, &settings) != nil || settings.AccessToken == "" {
 		return nil, usagef(
@@ -42,7 +44,9 @@ func (s *serve) embed(ctx context.Context, stdin io.Reader) (context.Context, er
 	}
 	s.listen, s.drainTimeout, s.memoryLimit = "127.0.0.1:0", 0, embeddedMemoryLimit
 	s.config.AccessToken, s.config.TicketKey = settings.AccessToken, settings.TicketKey
-	if err := s.applyOptions(newJobOptions(settings.Options)); err != nil {
+	options := newJobOptions(settings.Options)
+	s.socket = settings.Socket && (options.get("milvus.flight.socket") == "" || options.flag("milvus.flight.socket"))
+	if err := s.applyOptions(options); err != nil {
 		return nil, err
 	}
 	// Ctrl-C in a notebook or shell reaches the whole process group, and is meant for the job alone.
@@ -64,6 +68,23 @@ func (s *serve) embed(ctx context.Context, stdin io.Reader) (context.Context, er
 		orphaned()
 	}()
 	return ctx, nil
+}
+
+// listenPrivately makes a Unix socket in a new folder that only this user can enter.
+func listenPrivately() (listener *net.UnixListener, remove func(), err error) {
+	for _, parent := range []string{os.TempDir(), "/tmp"} { // a socket's path has room for only about 100 bytes
+		var folder string
+		if folder, err = os.MkdirTemp(parent, "milvus-flight-"); err != nil {
+			continue
+		}
+		folder, _ = filepath.Abs(folder)
+		remove = func() { _ = os.RemoveAll(folder) }
+		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: filepath.Join(folder, "rows")}); err == nil {
+			return listener, remove, nil
+		}
+		remove()
+	}
+	return nil, nil, err
 }
 
 // jobOptions are a Spark job's options. Reading them here, once, keeps the jar and the Python package in agreement.

@@ -22,7 +22,7 @@ type serve struct {
 	tls           serverTLS
 	drainTimeout  time.Duration
 
-	allowPlaintext, allowOpenBackups, embedded bool
+	allowPlaintext, allowOpenBackups, embedded, socket bool
 }
 
 func serveCommand() *cobra.Command {
@@ -112,7 +112,15 @@ func (s *serve) run(c *cobra.Command) (err error) {
 	if s.config.TLS != nil {
 		scheme = "grpc+tls"
 	}
-	fmt.Fprintf(c.OutOrStdout(), "listening on %s://%s\n", scheme, listener.Addr())
+	addresses := fmt.Sprintf("%s://%s", scheme, listener.Addr())
+	if s.socket {
+		if local, remove, err := listenPrivately(); err == nil { // if not, the parent reads over Flight
+			defer remove()
+			server.ServeSocket(local)
+			addresses += " and unix://" + local.Addr().String()
+		}
+	}
+	fmt.Fprintln(c.OutOrStdout(), "listening on", addresses)
 	return s.serveUntil(ctx, server, listener)
 }
 

@@ -42,9 +42,10 @@ type Server struct {
 	Address        string
 	Allocator      *memory.CheckedAllocator
 
-	t     testing.TB
-	token string
-	mu    sync.Mutex
+	t      testing.TB
+	token  string
+	socket string
+	mu     sync.Mutex
 
 	log      bytes.Buffer
 	warnings []string
@@ -116,6 +117,9 @@ func (e *Env) Server(t testing.TB, changes ...func(*Options)) *Server {
 	check.OK(t, err)
 	s.Server, s.Address = flightserver.New(o.Flight), listener.Addr().String()
 	go func() { _ = s.Serve(listener) }()
+	local := listenOnSocket(t)
+	s.socket = local.Addr().String()
+	s.ServeSocket(local)
 	t.Cleanup(func() {
 		ended, cancel := context.WithCancel(context.Background())
 		cancel()

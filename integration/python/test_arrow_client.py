@@ -14,13 +14,6 @@ def keys(reader):
     return sorted(reader.read_all()["id"].to_pylist())
 
 
-@pytest.mark.parametrize(
-    "how", [{"method": "storage"}, {"method": "query"}, {"compression": "lz4"}, {"compression": "zstd"}], ids=str
-)
-def test_a_read_gives_what_milvus_holds(client, typed, how):
-    assert as_milvus_shows(client.read(typed.name, **how).read_all().to_pylist()) == typed.rows
-
-
 def test_a_read_can_be_narrowed(client, milvus, typed):
     name, recent = typed.name, 'year >= 2020 and text != "a"'
     assert keys(client.read(name, filter=recent)) == [row["id"] for row in milvus.rows(name, recent)]

@@ -78,6 +78,12 @@ type Planned struct {
 	Pinned   string   `json:"pinned,omitempty"`
 }
 
+// SocketStatus follows the rows on a local socket.
+type SocketStatus struct {
+	Code    int    `json:"code"` // gRPC's
+	Message string `json:"message,omitempty"`
+}
+
 // Decode is the command of DoExchange.
 type Decode struct {
 	Name       string `json:"name,omitempty"`

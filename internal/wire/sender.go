@@ -36,15 +36,7 @@ type Sender struct {
 func NewSender(stream Stream, descriptor *flight.FlightDescriptor, schema *arrow.Schema, compression string) *Sender {
 	s := &Sender{stream: stream, descriptor: descriptor, left: make(chan struct{})}
 	close(s.left)
-	// The writer's own buffers stay on the Go heap, so that they outlive its release of them.
-	options := []ipc.Option{ipc.WithSchema(schema)}
-	switch compression {
-	case "lz4":
-		options = append(options, ipc.WithLZ4())
-	case "zstd":
-		options = append(options, ipc.WithZstd())
-	}
-	s.writer = ipc.NewWriterWithPayloadWriter(payloadWriter{s}, options...)
+	s.writer = newWriter(schema, compression, s.sendMessage)
 	return s
 }
 
@@ -71,47 +63,24 @@ func (s *Sender) result(err error) error {
 	return err
 }
 
-type payloadWriter struct{ *Sender }
-
-func (payloadWriter) Start() error { return nil }
-func (payloadWriter) Close() error { return nil }
-
-func (w payloadWriter) WritePayload(payload ipc.Payload) error {
-	var body collector
-	if err := payload.SerializeBody(&body); err != nil {
-		return err
-	}
-	header := payload.Meta()
-	defer header.Release()
-
-	m := newOutgoing(w.record)
-	if w.descriptor != nil {
-		descriptor, err := proto.Marshal(w.descriptor)
+func (s *Sender) sendMessage(header []byte, body collector) error {
+	m := newOutgoing(s.record)
+	if s.descriptor != nil {
+		descriptor, err := proto.Marshal(s.descriptor)
 		if err != nil {
 			return err
 		}
 		m.addField(descriptorField, descriptor)
-		w.descriptor = nil
+		s.descriptor = nil
 	}
-	m.addField(headerField, header.Bytes())
+	m.addField(headerField, header)
 	if body.size > 0 {
 		m.addField(bodyField, body.slices...)
 	}
 	m.seal()
-	w.left, w.lastBytes = m.left, int64(m.buffers.Len())
-	w.sendErr = w.stream.SendMsg(m)
-	return w.sendErr
-}
-
-// collector keeps the slices that are written to it, not their bytes.
-type collector struct {
-	slices [][]byte
-	size   int
-}
-
-func (c *collector) Write(p []byte) (int, error) {
-	c.slices, c.size = append(c.slices, p), c.size+len(p)
-	return len(p), nil
+	s.left, s.lastBytes = m.left, int64(m.buffers.Len())
+	s.sendErr = s.stream.SendMsg(m)
+	return s.sendErr
 }
 
 // outgoing is a FlightData message as a list of slices. It is also their "pool", which is how gRPC says that it is

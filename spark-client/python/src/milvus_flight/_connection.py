@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import flight
 
-from milvus_flight import _embedded
+from milvus_flight import _embedded, _streams
 from milvus_flight._call import Call, Headers
 from milvus_flight._commands import Command, given
 from milvus_flight._errors import MilvusFlightError, from_flight, warn
@@ -96,14 +96,10 @@ class Connection:
         return Plan(info.schema, tickets, info.total_records if info.total_records >= 0 else None, about.get("pinned"))
 
     @contextlib.contextmanager
-    def get(self, ticket: bytes) -> Iterator[flight.FlightStreamReader]:
+    def get(self, ticket: bytes) -> Iterator[_streams.Stream]:
         """Opens one endpoint, and cancels what is left of it when the block ends."""
-        with self._calling() as call:
-            stream = call.client.do_get(flight.Ticket(ticket), call.options)
-            try:
-                yield stream
-            finally:
-                stream.cancel()
+        with self._channel_in_use() as channel, contextlib.closing(_open(channel, ticket)) as stream:
+            yield stream
 
     def put(self, command: Command, schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> dict[str, Any]:
         """Writes one stream and returns the server's result.
@@ -137,20 +133,26 @@ class Connection:
 
     @contextlib.contextmanager
     def _calling(self) -> Iterator[Call]:
+        with self._channel_in_use() as channel:
+            yield Call(channel.client, channel.headers)
+
+    @contextlib.contextmanager
+    def _channel_in_use(self) -> Iterator[_Channel]:
         with contextlib.ExitStack() as stack:
             server = None
             if not self.options.text("milvus.flight.uri"):
                 server = stack.enter_context(_embedded.serving(self.options.for_server(), self._ticket_key, self._user))
             channel = self._dial(server)
             with self._translating(channel):
-                yield Call(channel.client, channel.headers)
+                yield channel
 
     @contextlib.contextmanager
     def _translating(self, channel: _Channel) -> Iterator[None]:
         try:
             yield
-        except (pa.ArrowException, OSError) as cause:
-            error = from_flight(cause)
+        except (pa.ArrowException, OSError, _streams.CutOffError) as cause:
+            cut_off = MilvusFlightError("the rows from the embedded server were cut off", "Unavailable")
+            error = cut_off if isinstance(cause, _streams.CutOffError) else from_flight(cause)
             if error is None:
                 raise
             if error.code == "Unavailable":
@@ -197,6 +199,14 @@ class Connection:
                 f"protocol {version['protocol']} and this client needs {PROTOCOL}. Upgrade the server",
                 "FailedPrecondition",
             )
+
+
+def _open(channel: _Channel, ticket: bytes) -> _streams.Stream:
+    path = channel.server.socket if channel.server else None
+    if path and (stream := _streams.from_socket(path, channel.headers, ticket)):
+        return stream
+    options = Call(channel.client, channel.headers).options
+    return _streams.FlightStream(channel.client.do_get(flight.Ticket(ticket), options))
 
 
 def _act(call: Call, name: str, body: Command) -> dict[str, Any]:

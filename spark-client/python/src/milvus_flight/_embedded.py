@@ -41,6 +41,7 @@ class Server:
 
     def __init__(self, options: dict[str, str], ticket_key: str, user: User) -> None:
         self.access_token = secrets.token_hex(32)
+        self.socket = ""
         self.user = user
         self.calls: set[object] = set()
         self.last_used = time.monotonic()
@@ -58,9 +59,10 @@ class Server:
             self._logger = threading.Thread(target=self._forward_log, name="milvus-flight-log", daemon=True)
             self._logger.start()
             try:
-                self.uri = self._handshake(
-                    {"options": options, "access_token": self.access_token, "ticket_key": ticket_key}
+                addresses = self._handshake(
+                    {"options": options, "access_token": self.access_token, "ticket_key": ticket_key, "socket": True}
                 )
+                self.uri, _, self.socket = addresses.partition(" and unix://")
             except BaseException:
                 self.stop()
                 raise
@@ -116,6 +118,10 @@ class Server:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+        if self.socket:
+            with contextlib.suppress(OSError):  # It is there only if the server was killed.
+                os.remove(self.socket)
+                os.rmdir(os.path.dirname(self.socket))
 
 
 _servers: dict[str, Server] = {}
@@ -130,7 +136,7 @@ def serving(options: dict[str, str], ticket_key: str, user: User) -> Iterator[Se
         server = _servers.get(identity)
         if server is None or server.process.poll() is not None:
             if server is not None:
-                server.let_go()
+                server.stop()
             server = _servers[identity] = Server(options, ticket_key, user)
             threading.Thread(target=_end_idle, args=(identity, server), name="milvus-flight-idle", daemon=True).start()
         server.calls.add(call)

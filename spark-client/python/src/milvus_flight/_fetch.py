@@ -11,10 +11,10 @@ import weakref
 from collections.abc import Iterator
 
 import pyarrow as pa
-from pyarrow import flight
 
 from milvus_flight._connection import Connection, Plan
 from milvus_flight._errors import MilvusFlightError
+from milvus_flight._streams import Stream
 
 STREAMS = max(4, min(8, os.cpu_count() or 1))  # even on two cores, some wait for storage
 BATCHES_AHEAD = 2 * STREAMS
@@ -29,7 +29,7 @@ class Fetch:
         self._tickets = collections.deque(plan.tickets)
         self._ready: queue.SimpleQueue[pa.RecordBatch | BaseException | None] = queue.SimpleQueue()
         self._room: queue.SimpleQueue[None] = queue.SimpleQueue()
-        self._streams: set[flight.FlightStreamReader] = set()
+        self._streams: set[Stream] = set()
         self._threads: list[threading.Thread] = []
         self._stopped = False
         _fetches.add(self)
@@ -91,14 +91,14 @@ class Fetch:
         except IndexError:
             return None
 
-    def _pump(self, stream: flight.FlightStreamReader) -> None:
+    def _pump(self, stream: Stream) -> None:
         if self._stopped:
             return
-        for chunk in stream:
+        for batch in stream:
             self._room.get()
             if self._stopped:
                 return
-            self._ready.put(chunk.data)
+            self._ready.put(batch)
 
 
 _fetches: weakref.WeakSet[Fetch] = weakref.WeakSet()

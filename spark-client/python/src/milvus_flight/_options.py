@@ -33,6 +33,7 @@ SERVER_KEYS = (
     "milvus.storage.useIAM",
     "milvus.backup.dir",
     "milvus.flight.memoryLimit",
+    "milvus.flight.socket",
     "zillizcloud.region",
     "zillizcloud.instanceID",
     "zillizcloud.apiUrl",

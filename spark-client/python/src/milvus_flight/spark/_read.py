@@ -34,5 +34,5 @@ def read_collection(spark: SparkSession, options: Mapping[str, Any]) -> DataFram
 def read_endpoint(connection: Connection, ticket: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     _worker.hasten_next_task()
     with connection.get(ticket) as stream:
-        for chunk in stream:
-            yield _types.conform(chunk.data, schema)
+        for batch in stream:
+            yield _types.conform(batch, schema)

@@ -52,6 +52,7 @@ private[milvus] object OptionKeys {
     StorageIam,
     BackupDir,
     "milvus.flight.memoryLimit",
+    "milvus.flight.socket",
     ZILLIZCLOUD_REGION,
     ZILLIZCLOUD_INSTANCE_ID,
     ZILLIZCLOUD_API_KEY,
