@@ -11,7 +11,7 @@ def sql_options(options):
     return ", ".join(f"'{key}' '{value}'" for key, value in options.items())
 
 
-def test_a_catalogs_table_is_refused_and_a_view_works(spark, data_source, options, slot):
+def test_a_catalogs_table_is_refused_and_a_view_works(spark, data_source, spark_log, options, slot):
     df, given = point_frame(spark, slot.keys[:3], 1), sql_options(options | {"collection": slot.name})
     with pytest.raises(Exception, match=NO_TABLES):
         df.write.format("milvus").options(**options).mode("overwrite").saveAsTable("orders")
@@ -23,9 +23,11 @@ def test_a_catalogs_table_is_refused_and_a_view_works(spark, data_source, option
             spark.sql(statement).collect()
 
     spark.sql(f"CREATE TEMPORARY VIEW points USING milvus OPTIONS ({given})")
-    df.write.insertInto("points")
+    df.where(df.id > slot.keys[0]).write.insertInto("points")
+    df.limit(1).write.format("milvus").options(**slot.options()).saveAsTable("orders")
     slot.assert_holds(slot.keys[:3])
     assert by_key(row.asDict() for row in spark.table("points").where(slot.where).collect()) == points(slot.keys[:3])
+    assert f"writing to {slot.name}, which the options name" in spark_log.read_text()
 
 
 def test_which_queries_of_a_dataframe_see_new_rows(spark, data_source, options, client, milvus):

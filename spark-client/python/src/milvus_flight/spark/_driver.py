@@ -69,15 +69,18 @@ class Driver:
             return " ".join(_counter(getattr(execution, f"{owner}$"), name) for owner, name in _QUERY_COUNTERS)
         return None
 
-    def writes_to_a_table(self) -> bool:
-        """Whether the write that is being planned came from anything but `save()`, such as `saveAsTable` or SQL."""
+    def write_callers(self) -> set[str]:
+        """Where the writes that are being planned came from: "save", "saveAsTable" or "other", such as SQL."""
         from py4j.java_gateway import get_method
 
-        with self._gateway() as gateway:
+        threads: list[str] = []
+        with self._if_possible() as gateway:
             java = gateway.jvm.java
             stacks = java.util.ArrayList(get_method(java.lang.Thread.getAllStackTraces(), "values")())
             threads = java.util.Arrays.deepToString(stacks.toArray()).split("], [")
-        return any(".createWriteInfoInPython(" in stack and "Writer.save(" not in stack for stack in threads)
+        planning = (stack for stack in threads if ".createWriteInfoInPython(" in stack)
+        callers = (re.search(r"DataFrameWriter\.(save|saveAsTable)\(", stack) for stack in planning)
+        return {caller[1] if caller else "other" for caller in callers}
 
     def note(self, key: str, text: str) -> None:
         with self._if_possible() as gateway:

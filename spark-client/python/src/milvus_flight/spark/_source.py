@@ -75,12 +75,17 @@ class Source(datasource.DataSource):
         return (FilteringReader if pushdown else Reader)(self.connection, schema, self.driver)
 
     def writer(self, schema: StructType, overwrite: bool) -> Writer:
-        if not self.knows_collection and (self.driver is None or self.driver.writes_to_a_table()):
+        callers = self.driver.write_callers() if self.driver else set()
+        if not self.knows_collection and callers != {"save"}:
             raise ValueError(_NO_TABLES)
         options = self.connection.options
         mode = (self.driver and self.driver.setting(_session.OVERWRITE_MODE)) or self.overwrite_mode
         dynamic = _session.is_dynamic(mode, schema)
         command = _commands.write(options) | _commands.overwriting(options, overwrite, dynamic)
+        if callers == {"saveAsTable"}:
+            warn(
+                f"writing to {command['collection']}, which the options name: Spark hides the name in saveAsTable"
+            )
         command["retry"] = self.speculates or (self.driver is None and self._can_upsert(command))
         return Writer(self.connection, command, _types.to_arrow(schema), self.driver)
 
