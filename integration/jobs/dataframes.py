@@ -12,6 +12,7 @@ from jobs.rows import collected, expected, frame
 from jobs.table import PARQUET, job
 
 NO_OPTIONS = {PARQUET: "it has no such options"}
+OUTSIDE_P1 = r"outside the partitions \[p1\]"
 
 
 @job(every_spark=True)
@@ -89,13 +90,13 @@ def a_read_that_is_changed_and_upserted_leaves_each_key_once(on):
 def an_overwrite_that_is_narrowed_destroys_nothing_else(on):
     name, new = on.once(in_two_partitions), frame(on, range(2), "new")
     for options, words in [
-        ({"milvus.partitions": "p1"}, "p2"),
-        ({"milvus.filter": "id < 4"}, "id < 4"),
-        ({"replaceWhere": "id < 4"}, "replaceWhere"),
+        ({"milvus.partitions": "p1"}, OUTSIDE_P1),
+        ({"milvus.filter": "id < 4"}, "do not match the filter"),
+        ({"replaceWhere": "id < 4"}, "replaceWhere is not supported"),
     ]:
         with pytest.raises(Exception, match=words):
             on.write(new, name, options, "overwrite")
-    with on.setting("spark.sql.sources.partitionOverwriteMode", "dynamic"), pytest.raises(Exception, match="p2"):
+    with on.setting("spark.sql.sources.partitionOverwriteMode", "dynamic"), pytest.raises(Exception, match=OUTSIDE_P1):
         on.write(with_partitions(new), name, mode="overwrite")
     assert_partitions(on, name, expected(range(4)), expected(range(4, 8)))
 
@@ -129,23 +130,17 @@ def a_column_replaces_its_dynamic_key_and_a_renamed_timestamp_stays(on):
     assert on.stored(copy) == collected(read)
 
 
-WIDE_ROWS = 12_000
-
-
-def wide(on):
-    """Enough bytes for several tasks, though its keys alone would not fill one."""
-    name = on.new_name()
-    on.write(frame(on, range(WIDE_ROWS), dim=1024, tasks=2).selectExpr("*", "concat('p', id % 2) AS _partition"), name)
-    return name
-
-
 @job(every_spark=True)
 def a_random_split_has_no_row_on_both_sides(on):
-    df = on.read(on.once(wide)).selectExpr("*", "rand(1) AS r")
-    assert df.rdd.getNumPartitions() > 1
-    training = [row.id for row in df.where("r < 0.8").selectExpr("id", "vec[0]").collect()]
-    test = [row.id for row in df.where("r >= 0.8").select("id").collect()]
-    assert sorted(training + test) == list(range(WIDE_ROWS))
+    # Enough bytes for several tasks, though the keys alone would not fill one.
+    name, rows, noise = on.new_name(), 3500, "transform(sequence(1, 1024), i -> float(hash(id, i))) AS vec"
+    on.write(on.spark.range(0, rows, 1, 2).selectExpr("id", noise), name, {"collection.create": '{"load": true}'})
+    for method in ("storage", "query"):
+        df = on.read(name, {"read.method": method}).selectExpr("*", "rand(1) AS r")
+        assert df.rdd.getNumPartitions() > 1
+        training = [row.id for row in df.where("r < 0.8").selectExpr("id", "vec[0]").collect()]
+        test = [row.id for row in df.where("r >= 0.8").select("id").collect()]
+        assert sorted(training + test) == list(range(rows))
 
 
 @job(cannot={PARQUET: "its DataFrame lists the files once"}, every_spark=True)

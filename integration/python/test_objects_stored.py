@@ -45,7 +45,7 @@ def test_polars_categoricals_and_a_narrowed_overwrite(options, client, milvus):
     )
     client.write(frame, name, create={"primary_key": "id"})
     narrowed = milvus_flight.connect(options=options | {"partitions": "p1"})
-    with pytest.raises(milvus_flight.MilvusFlightError, match="p2"):
+    with pytest.raises(milvus_flight.MilvusFlightError, match=r"outside the partitions \[p1\]"):
         narrowed.write(frame.head(1), name, overwrite=True)
     assert milvus.rows(name) == frame.drop("_partition").to_dicts()
     placed = client.read(name, columns=["id", "_partition"]).read_all().sort_by("id")

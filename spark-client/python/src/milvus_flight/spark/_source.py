@@ -83,9 +83,7 @@ class Source(datasource.DataSource):
         dynamic = _session.is_dynamic(mode, schema)
         command = _commands.write(options) | _commands.overwriting(options, overwrite, dynamic)
         if callers == {"saveAsTable"}:
-            warn(
-                f"writing to {command['collection']}, which the options name: Spark hides the name in saveAsTable"
-            )
+            warn(f"writing to {command['collection']}, which the options name: Spark hides the name in saveAsTable")
         command["retry"] = self.speculates or (self.driver is None and self._can_upsert(command))
         return Writer(self.connection, command, _types.to_arrow(schema), self.driver)
 
