@@ -16,7 +16,7 @@ release:
 	cd dist && shasum -a 256 bin/*/milvus-flight *-$(VERSION)*.jar *-$(VERSION)-*.whl > SHA256SUMS
 
 # BENCH='-only read -rounds 3' runs a part.
-bench: package-scala services
+bench: local-jars services
 	$(FROM_SOURCE) go run ./integration/bench -docs docs $(BENCH)
 
 clean:

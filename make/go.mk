@@ -8,9 +8,13 @@ go-build = $(STAGE) "build the server" $(GO_BUILD) $(GO_BUILD_FLAGS) -o $(1)/mil
 build: | need-go
 	$(call go-build,bin)
 
+# $(call go-build-for,PLATFORMS,FOLDER) builds FOLDER/OS-ARCH/milvus-flight for each.
+go-build-for = $(foreach p,$(1),\
+	GOOS=$(firstword $(subst -, ,$p)) GOARCH=$(lastword $(subst -, ,$p)) $(call go-build,$(2)/$p) &&) true
+
 PLATFORMS := linux-amd64 linux-arm64 darwin-arm64
 binaries: | need-go
-	$(foreach p,$(PLATFORMS),GOOS=$(firstword $(subst -, ,$p)) GOARCH=$(lastword $(subst -, ,$p)) $(call go-build,dist/bin/$p) &&) true
+	$(call go-build-for,$(PLATFORMS),dist/bin)
 
 # The race detector needs a C compiler. The linter runs vet, which would read every dependency again here.
 GO_TEST := go test -race -vet=off -timeout 20m

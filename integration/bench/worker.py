@@ -59,7 +59,7 @@ class Jobs:
         for i, start in enumerate(range(0, len(self.table), size := len(self.table) // 4)):
             part = as_lists(self.table.slice(start, size))
             pq.write_table(part, self.parquet / f"{i}.parquet", compression="none", use_dictionary=False)
-        (jar,) = (Path(__file__).parents[2] / "dist").glob("milvus-flight-spark3_2.12-*.jar")
+        (jar,) = (Path(__file__).parents[2] / "bin").glob("milvus-flight-spark3_2.12-*.jar")
         settings = {"spark.jars": str(jar), "spark.driver.memory": "4g", "spark.log.level": "ERROR"}
         quiet = {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false"}
         return SparkSession.builder.master("local[*]").config(map={**settings, **quiet}).getOrCreate()

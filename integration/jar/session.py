@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession, types
 ROOT = Path(__file__).resolve().parents[2]
 VERSION = (ROOT / "internal" / "version" / "VERSION").read_text().strip()
 BUILD = "spark4_2.13" if pyspark.__version__.startswith("4") else "spark3_2.12"
-JAR = ROOT / "dist" / f"milvus-flight-{BUILD}-{VERSION}.jar"
+JAR = ROOT / "bin" / f"milvus-flight-{BUILD}-{VERSION}.jar"
 SPARK_HOME = Path(pyspark.__file__).parent
 QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
 FAULTS = ("DieOnce", "DieAlways", "LoseShuffle", "Gate", "Straggle")

@@ -1,9 +1,12 @@
 """What the jar holds."""
 
+import os
+import re
+import subprocess
 import zipfile
 
 import pytest
-from session import JAR
+from session import JAR, ROOT
 
 
 @pytest.mark.every_spark
@@ -22,3 +25,13 @@ def test_the_jar_clashes_with_nothing_and_carries_its_notices():
     servers = [name for name in files if name.endswith("/milvus-flight")]
     assert servers
     assert {name.removesuffix("milvus-flight") + "LICENSES.txt" for name in servers} <= set(files)
+
+
+def test_the_jars_of_make_package_are_given_servers_for_linux():
+    """Make only says what it would run, since building for another processor takes minutes."""
+    env = {key: value for key, value in os.environ.items() if not key.startswith(("MAKE", "MFLAGS"))}
+    steps = subprocess.check_output(["make", "--dry-run", "package"], cwd=ROOT, env=env, text=True)
+    [servers] = re.findall(rf"-Dbinaries={re.escape(str(ROOT))}/(\S+) -Djars={re.escape(str(ROOT))}/dist ", steps)
+    built = re.findall(rf"GOOS=(\w+) GOARCH=(\w+) [^&]* -o {servers}/\1-\2/milvus-flight ", steps)
+    host = tuple(subprocess.check_output(["go", "env", "GOHOSTOS", "GOHOSTARCH"], text=True).split())
+    assert set(built) == {("linux", "amd64"), ("linux", "arm64"), host}

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- One source tree, built by two modules. make/scala.mk sets `revision` and `binaries`. -->
+<!-- One source tree, built by two modules. make/scala.mk sets `revision`, `binaries` and `jars`. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>milvusflight</groupId>
@@ -22,6 +22,7 @@
     <revision>0-SNAPSHOT</revision>
     <!-- A folder of OS-ARCH/milvus-flight. -->
     <binaries>${project.basedir}/../../../dist/bin</binaries>
+    <jars>${project.basedir}/../../../dist</jars>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <project.build.outputTimestamp>2026-01-01T00:00:00Z</project.build.outputTimestamp>
     <shaded>zilliztech.spark.milvus.shaded</shaded>
@@ -179,7 +180,7 @@
             </execution>
           </executions>
           <configuration>
-            <outputFile>${project.basedir}/../../../dist/${project.artifactId}-${project.version}.jar</outputFile>
+            <outputFile>${jars}/${project.artifactId}-${project.version}.jar</outputFile>
             <createDependencyReducedPom>false</createDependencyReducedPom>
             <artifactSet>
               <includes>
