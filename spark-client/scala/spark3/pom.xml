@@ -65,6 +65,10 @@
       <plugin>
         <groupId>net.alchim31.maven</groupId>
         <artifactId>scala-maven-plugin</artifactId>
+        <configuration>
+          <!-- Declarations of interfaces that came after this Spark. -->
+          <sourceDir>${project.basedir}/later</sourceDir>
+        </configuration>
       </plugin>
       <plugin>
         <artifactId>maven-shade-plugin</artifactId>

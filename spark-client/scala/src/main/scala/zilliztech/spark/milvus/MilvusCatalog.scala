@@ -12,13 +12,14 @@ import org.apache.spark.sql.catalyst.analysis.{
 }
 import org.apache.spark.sql.connector.catalog._
 import org.apache.spark.sql.connector.expressions.Transform
-import org.apache.spark.sql.connector.write.{LogicalWriteInfo, WriteBuilder}
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.sql.util.CaseInsensitiveStringMap
 
 import zilliztech.spark.milvus.MilvusOptions._
+import zilliztech.spark.milvus.flight.FlightException.ifFound
 import zilliztech.spark.milvus.flight.{Connection, FlightException}
-import zilliztech.spark.milvus.write.WriteCommand
+import zilliztech.spark.milvus.table.{MilvusTable, SqlTable, StagedCollection}
+import zilliztech.spark.milvus.write.{Overwrite, WriteCommand}
 
 /** Milvus's databases as namespaces and its collections as tables. Name this class in `spark.sql.catalog.NAME`, and
   * give it options as `spark.sql.catalog.NAME.KEY`, where KEY may leave out "milvus.".
@@ -29,9 +30,9 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
 
   override def initialize(name: String, options: CaseInsensitiveStringMap): Unit = {
     catalogName = name
-    settings = Settings(options.asCaseSensitiveMap.asScala.toMap.map { case (key, value) =>
-      (if (OptionKeys.isOurs(key)) key else s"milvus.$key") -> value
-    })
+    settings = Settings(Spelling.ofCatalog(options.asCaseSensitiveMap.asScala.toMap))
+    Secrets.warnOfConf(name, settings)
+    Secrets.hideInPlans(settings)
   }
 
   override def name(): String = catalogName
@@ -72,11 +73,12 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
   }
 
   override def loadTable(ident: Identifier): Table = {
-    val found = if (ident.namespace.length > 1) None else ifFound(MilvusTable.schemaOf(settingsOf(ident)))
-    val schema = found.getOrElse(throw new NoSuchTableException(ident))
-    // Before 3.5, Spark refuses to insert a column that merely could hold nulls into one that cannot.
-    val strict = Seq("3.3.", "3.4.").exists(org.apache.spark.SPARK_VERSION.startsWith)
-    new MilvusTable(settingsOf(ident), if (strict) StructType(schema.map(_.copy(nullable = true))) else schema)
+    // After USE, Spark first asks here for names such as parquet.`/path`.
+    val isPlainName = ident.name.matches("""\w+""")
+    val found =
+      try if (ident.namespace.length > 1 || ident.name.contains('/')) None else ifFound(schemaOf(ident))
+      catch { case refusal: FlightException if refusal.isInvalid && !isPlainName => None }
+    SqlTable(settingsOf(ident), found.getOrElse(throw new NoSuchTableException(ident)))
   }
 
   override def createTable(
@@ -85,24 +87,23 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
       partitions: Array[Transform],
       properties: JavaMap[String, String]
   ): Table = {
-    val table = newTable(ident, partitions, properties)
-    new Connection(table).action("create", WriteCommand.withSchema(WriteCommand(table), schema))
+    if (tableExists(ident)) throw new TableAlreadyExistsException(ident)
+    create(WriteCommand.declaring(described(ident, partitions, properties)), schema)
     loadTable(ident)
   }
 
-  /** CREATE TABLE AS SELECT is an overwrite of nothing: the collection appears once all its rows are in. */
   override def stageCreate(
       ident: Identifier,
       schema: StructType,
       partitions: Array[Transform],
       properties: JavaMap[String, String]
   ): StagedTable = {
-    def ensureCreated(): Unit = if (!tableExists(ident)) createTable(ident, schema, partitions, properties)
-    new MilvusTable(newTable(ident, partitions, properties), schema) with StagedTable {
-      override def newWriteBuilder(info: LogicalWriteInfo): WriteBuilder = writeBuilder(info).truncate()
-      override def commitStagedChanges(): Unit = ensureCreated() // With no rows, the write may not have done it.
-      override def abortStagedChanges(): Unit = () // The write's own abort removes what it staged.
-    }
+    if (tableExists(ident)) throw new TableAlreadyExistsException(ident)
+    val table = described(ident, partitions, properties)
+    new StagedCollection(table, schema, replaces = false)({ written =>
+      if (!written) create(WriteCommand.declaring(table), schema)
+      else if (!tableExists(ident)) create(table, schema) // With no rows, the write may not have done it.
+    })
   }
 
   override def stageCreateOrReplace(
@@ -119,24 +120,49 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
       schema: StructType,
       partitions: Array[Transform],
       properties: JavaMap[String, String]
-  ): StagedTable = unsupported("REPLACE TABLE; INSERT OVERWRITE replaces the rows, and DROP TABLE the schema")
+  ): StagedTable = {
+    val table = described(ident, partitions, properties)
+    new StagedCollection(table, schema, replaces = true)({ written =>
+      val empty = WriteCommand.declaring(table).updated(OptionKeys.ReplaceSchema, "true")
+      if (!written) create(empty, schema, Overwrite.All)
+    })
+  }
 
-  override def alterTable(ident: Identifier, changes: TableChange*): Table = unsupported("ALTER TABLE")
+  override def alterTable(ident: Identifier, changes: TableChange*): Table =
+    unsupported("ALTER TABLE, but for RENAME TO; CREATE OR REPLACE TABLE ... AS SELECT changes the columns")
 
-  override def renameTable(from: Identifier, to: Identifier): Unit = unsupported("renaming a table")
+  override def renameTable(from: Identifier, to: Identifier): Unit = {
+    // Spark leaves the catalog's name in the new one.
+    val beginsWithCatalog = to.namespace.headOption.exists(_.equalsIgnoreCase(catalogName))
+    val hasCatalog = beginsWithCatalog && !namespaceExists(to.namespace)
+    val target = if (hasCatalog) Identifier.of(to.namespace.tail, to.name) else to
+    if (tableExists(target)) throw new TableAlreadyExistsException(target)
+    val names = Seq("new_name" -> target.name, "new_database" -> database(target.namespace))
+    new Connection(settings).action("rename_collection", Json.extend(settingsOf(from).target, names: _*))
+  }
 
   override def dropTable(ident: Identifier): Boolean = tableExists(ident) && {
     new Connection(settings).action("drop_collection", settingsOf(ident).target)
     true
   }
 
-  private def newTable(ident: Identifier, partitions: Array[Transform], properties: JavaMap[String, String]) = {
+  private def schemaOf(ident: Identifier) = MilvusTable.schemaOf(settingsOf(ident))
+
+  private def create(table: Settings, schema: StructType, overwrite: Overwrite = Overwrite.NoRows): Unit = {
+    val command = overwrite.addTo(WriteCommand(table), table)
+    new Connection(table).action("create", WriteCommand.withSchema(command, schema))
+  }
+
+  private def described(ident: Identifier, partitions: Array[Transform], properties: JavaMap[String, String]) = {
     MilvusTable.refusePartitioning(partitions)
-    if (tableExists(ident)) throw new TableAlreadyExistsException(ident)
-    val described = Settings(properties.asScala.toMap.map { case (key, value) =>
+    val own = Settings(properties.asScala.toMap.map { case (key, value) =>
       key.stripPrefix(TableCatalog.OPTION_PREFIX) -> value
     })
-    settingsOf(ident, settings ++ described)
+    if (properties.containsKey(TableCatalog.PROP_LOCATION)) {
+      Log.warn(s"the path or LOCATION has no effect on table ${ident.name}: its name is its collection")
+    }
+    Secrets.hideInPlans(own)
+    settingsOf(ident, settings ++ own)
   }
 
   private def settingsOf(ident: Identifier, base: Settings = settings): Settings =
@@ -153,10 +179,6 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
     else namespace.headOption.getOrElse(defaultDatabase)
 
   private def act(action: String, body: (String, Any)*) = new Connection(settings).action(action, Json.obj(body: _*))
-
-  private def ifFound[T](call: => T): Option[T] =
-    try Some(call)
-    catch { case error: FlightException if error.isNotFound => None }
 
   private def unsupported(what: String): Nothing =
     throw new UnsupportedOperationException(s"the Milvus catalog does not support $what")

@@ -43,7 +43,7 @@ class MilvusOptions(config: CaseInsensitiveStringMap) extends Serializable {
 
   val zillizCloudRegion: String = text(ZILLIZCLOUD_REGION, fromCloudUri(2))
   val zillizCloudInstanceID: String = text(ZILLIZCLOUD_INSTANCE_ID, fromCloudUri(1))
-  val zillizCloudApiKey: String = text(ZILLIZCLOUD_API_KEY)
+  val zillizCloudApiKey: String = settings.apiKey.getOrElse("")
 
   private def fromCloudUri(part: Int): String =
     """^https://([^./]+)\.([^./]+)\.vectordb\.zillizcloud\.com""".r.findFirstMatchIn(uri).fold("")(_.group(part))

@@ -13,7 +13,7 @@ object MilvusUtils {
   /** The collection's live rows. It also gives Hadoop the keys to Milvus's bucket, and to that bucket alone. */
   def readMilvusCollection(spark: SparkSession, options: MilvusOptions): DataFrame = {
     HadoopStorage.configureBucket(spark.sparkContext.hadoopConfiguration, options)
-    spark.read.format(classOf[Milvus].getName).options(options.settings.typed).load()
+    spark.read.format(classOf[Milvus].getName).options((options.settings -- OptionKeys.ofSpark).typed).load()
   }
 
   /** Imports the files under `path` into an existing collection, and waits. `format` is "parquet", "mjson" or "json".
@@ -24,7 +24,8 @@ object MilvusUtils {
     if (!Set("parquet", "mjson", "json")(kind)) {
       throw new IllegalArgumentException(s"format must be parquet, mjson or json, not '$format'")
     }
-    val settings = options.settings
+    val settings = options.settings -- OptionKeys.ofSpark
+    CollectionPath.warnIfUnnamed(settings)
     val connection = new Connection(settings)
     val location = qualified(spark, path)
     if (connection.action("locate", Json.obj("path" -> location)).path("importable").asBoolean) {
@@ -33,7 +34,7 @@ object MilvusUtils {
         "partition" -> settings.text(MILVUS_PARTITION_NAME),
         "path" -> location,
         "format" -> kind,
-        "api_key" -> settings.text(ZILLIZCLOUD_API_KEY)
+        "api_key" -> settings.apiKey
       )
       val result = connection.action("import", command)
       Log.info(s"imported ${result.path("rows").asLong} rows into ${settings.collection}")

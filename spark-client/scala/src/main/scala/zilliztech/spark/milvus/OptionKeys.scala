@@ -1,7 +1,5 @@
 package zilliztech.spark.milvus
 
-import java.util.Locale
-
 import zilliztech.spark.milvus.MilvusOptions._
 
 /** The keys of docs/options.md. Those that spark-milvus 1.0 had are public, on [[MilvusOptions]]. */
@@ -26,14 +24,28 @@ private[milvus] object OptionKeys {
   val Pushdown = "milvus.read.pushdown"
   val WriteMode = "milvus.write.mode"
   val NewKeys = "milvus.write.newKeys"
+  val ReplaceSchema = "milvus.write.replaceSchema"
   val Create = "milvus.collection.create"
+  val RestUri = "milvus.rest.uri"
+  val CloudToken = "zillizcloud.token"
+
+  val Path = "path"
+  val Paths = "paths"
+  val ReplaceWhere = "replaceWhere"
+  val PartitionOverwriteMode = "partitionOverwriteMode"
+
+  /** Spark's and Delta's names, which say what is to be read or replaced. */
+  val ofSpark: Set[String] = Set(Path, Paths, ReplaceWhere, PartitionOverwriteMode)
+
+  /** These say how one write goes, and nothing about its table. */
+  val ofOneWrite: Set[String] = ofSpark ++ Set(WriteMode, NewKeys, ReplaceSchema)
 
   /** The embedded server interprets these itself, defaults included. */
   val forServer: Set[String] = Set(
     MILVUS_HOST,
     MILVUS_PORT,
     MILVUS_URI,
-    "milvus.rest.uri",
+    RestUri,
     MILVUS_SECURE,
     MILVUS_SEVERNAME,
     MILVUS_SERVER_PEMPATH,
@@ -55,11 +67,11 @@ private[milvus] object OptionKeys {
     "milvus.flight.socket",
     ZILLIZCLOUD_REGION,
     ZILLIZCLOUD_INSTANCE_ID,
-    ZILLIZCLOUD_API_KEY,
     "zillizcloud.apiUrl"
   )
 
-  val all: Set[String] = forServer ++ Set(
+  /** These say which Milvus is reached, and as whom. */
+  val ofConnection: Set[String] = forServer ++ Set(
     MILVUS_USERNAME,
     MILVUS_PASSWORD,
     MILVUS_TOKEN,
@@ -68,7 +80,12 @@ private[milvus] object OptionKeys {
     FlightCaCert,
     FlightClientCert,
     FlightClientKey,
-    FlightServerName,
+    FlightServerName
+  )
+
+  val all: Set[String] = ofConnection ++ Set(
+    CloudToken,
+    ZILLIZCLOUD_API_KEY,
     FlightCompression,
     MILVUS_DATABASE_NAME,
     MILVUS_COLLECTION_NAME,
@@ -82,8 +99,7 @@ private[milvus] object OptionKeys {
     Pushdown,
     WriteMode,
     NewKeys,
-    "milvus.write.replaceSchema",
-    "zillizcloud.token",
+    ReplaceSchema,
     MILVUS_INSERT_MAX_BATCHSIZE,
     MILVUS_COLLECTION_PRIMARY_KEY,
     MILVUS_COLLECTION_VECTOR_FIELD,
@@ -91,29 +107,4 @@ private[milvus] object OptionKeys {
     MILVUS_COLLECTION_AUTOID,
     Create
   )
-
-  private val byLowerCase = all.map(key => key.toLowerCase(Locale.ROOT) -> key).toMap
-
-  def isOurs(typed: String): Boolean = Seq("milvus.", "zillizcloud.").exists(typed.toLowerCase(Locale.ROOT).startsWith)
-
-  /** The documented spelling of a key. Warns if there is none and the key seems meant for us. */
-  def resolve(typed: String): Option[String] = {
-    val lower = typed.toLowerCase(Locale.ROOT)
-    byLowerCase.get(lower).orElse {
-      val nearest = byLowerCase.keys.toSeq.sorted.minBy(distance(lower, _))
-      // Spark adds keys of its own, so one outside our prefixes has to be a near miss.
-      if (isOurs(typed) || distance(lower, nearest) <= 2) {
-        Log.warnOnce(s"option $typed is not known and has no effect; did you mean ${byLowerCase(nearest)}?")
-      }
-      None
-    }
-  }
-
-  /** Levenshtein's. */
-  private def distance(a: String, b: String): Int =
-    a.foldLeft(Vector.range(0, b.length + 1)) { (above, letter) =>
-      b.indices.foldLeft(Vector(above.head + 1)) { (row, j) =>
-        row :+ (row.last + 1).min(above(j + 1) + 1).min(above(j) + (if (letter == b(j)) 0 else 1))
-      }
-    }.last
 }

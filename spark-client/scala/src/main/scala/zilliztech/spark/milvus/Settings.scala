@@ -9,7 +9,7 @@ import com.fasterxml.jackson.databind.node.ObjectNode
 
 import zilliztech.spark.milvus.MilvusOptions._
 
-/** Options under their documented keys, as trimmed text. It has no `toString`, since it holds secrets. */
+/** Options under their documented keys, as trimmed text. It holds secrets, so `toString` shows nothing. */
 private[milvus] final class Settings private (val typed: Map[String, String]) extends Serializable {
 
   /** A blank value counts as not given. */
@@ -45,15 +45,18 @@ private[milvus] final class Settings private (val typed: Map[String, String]) ex
 
   def collection: String = text(MILVUS_COLLECTION_NAME).getOrElse("hello_milvus")
 
+  def apiKey: Option[String] = text(OptionKeys.CloudToken).orElse(text(ZILLIZCLOUD_API_KEY))
+
   def username: String = text(MILVUS_USERNAME).getOrElse("root")
 
   def password: String = text(MILVUS_PASSWORD).getOrElse("Milvus")
 
-  /** The collection, for people. Only a shared server can have a default database of another name. */
-  def fullName: String = {
-    val default = if (text(OptionKeys.FlightUri).isEmpty) Some(Settings.DefaultDatabase) else None
-    (database.orElse(default).toList :+ collection).mkString(".")
-  }
+  /** Only a shared server can have a default database of another name. */
+  def knownDatabase: Option[String] =
+    database.orElse(Some(Settings.DefaultDatabase).filter(_ => text(OptionKeys.FlightUri).isEmpty))
+
+  /** The collection, for people. */
+  def fullName: String = (knownDatabase.toList :+ collection).mkString(".")
 
   /** The keys of a command that name the collection. */
   def target: ObjectNode = Json.obj("collection" -> collection, "database" -> database)
@@ -61,6 +64,19 @@ private[milvus] final class Settings private (val typed: Map[String, String]) ex
   def ++(others: Settings): Settings = new Settings(typed ++ others.typed)
 
   def updated(key: String, value: String): Settings = new Settings(typed.updated(key, value))
+
+  def --(keys: Set[String]): Settings = new Settings(typed -- keys)
+
+  def only(keys: Set[String]): Settings = this -- (typed.keySet -- keys)
+
+  override def equals(other: Any): Boolean = other match {
+    case settings: Settings => settings.typed == typed
+    case _ => false
+  }
+
+  override def hashCode(): Int = typed.hashCode
+
+  override def toString: String = "Settings"
 
   private def parsed[T](key: String, wanted: String)(parse: String => T): Option[T] = text(key).map { value =>
     Try(parse(value)).getOrElse(throw new IllegalArgumentException(s"option $key must be $wanted, not '$value'"))
@@ -72,7 +88,5 @@ private[milvus] object Settings {
 
   def apply(options: java.util.Map[String, String]): Settings = apply(options.asScala.toMap)
 
-  def apply(options: Map[String, String]): Settings = new Settings(options.flatMap { case (key, value) =>
-    OptionKeys.resolve(key.trim).filter(_ => value != null).map(_ -> value.trim)
-  })
+  def apply(options: Map[String, String]): Settings = new Settings(Spelling.resolve(options))
 }

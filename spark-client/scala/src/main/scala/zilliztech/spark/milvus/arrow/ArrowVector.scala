@@ -87,7 +87,11 @@ private[arrow] final class ArrowVector(field: ArrowField, sparkType: DataType) e
   override def getChild(ordinal: Int): ColumnVector = children(ordinal)
 
   override def getDecimal(row: Int, precision: Int, scale: Int): Decimal =
-    throw new UnsupportedOperationException("Milvus has no decimals")
+    if (isNullAt(row)) null
+    else {
+      val bigEndian = Array.tabulate(16)(i => Platform.getByte(values, valuesAt + 16L * row + 15 - i))
+      Decimal(new java.math.BigDecimal(new java.math.BigInteger(bigEndian), scale), precision, scale)
+    }
 
   private def bit(byte: Byte, row: Int) = (byte >> (row & 7) & 1) != 0
 

@@ -42,7 +42,11 @@ private[milvus] object SchemaCodec {
       case Type.Bool => Kind.Bool
       case Type.Int if as(new flatbuf.Int).isSigned => Kind.Integer(as(new flatbuf.Int).bitWidth / 8)
       case Type.FloatingPoint => Kind.Floating(2 << as(new flatbuf.FloatingPoint).precision.toInt)
-      case Type.Timestamp if as(new flatbuf.Timestamp).unit == TimeUnit.MICROSECOND => Kind.Microseconds(utc = true)
+      case Type.Timestamp if as(new flatbuf.Timestamp).unit == TimeUnit.MICROSECOND =>
+        Kind.Microseconds(utc = Option(as(new flatbuf.Timestamp).timezone).exists(_.nonEmpty))
+      case Type.Date if as(new flatbuf.Date).unit == flatbuf.DateUnit.DAY => Kind.Days
+      case Type.Decimal if as(new flatbuf.Decimal).bitWidth == 128 =>
+        Kind.Decimal(as(new flatbuf.Decimal).precision, as(new flatbuf.Decimal).scale)
       case Type.Utf8 => Kind.Text
       case Type.Binary => Kind.Binary
       case Type.FixedSizeBinary => Kind.FixedBinary(as(new flatbuf.FixedSizeBinary).byteWidth)

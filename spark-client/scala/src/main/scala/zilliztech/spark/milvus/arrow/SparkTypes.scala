@@ -1,6 +1,7 @@
 package zilliztech.spark.milvus.arrow
 
 import scala.collection.JavaConverters._
+import scala.util.Try
 
 import org.apache.spark.sql.types._
 
@@ -18,15 +19,21 @@ private[milvus] object SparkTypes {
     case Kind.Bool => BooleanType
     case Kind.Integer(bytes) => Map(1 -> ByteType, 2 -> ShortType, 4 -> IntegerType, 8 -> LongType)(bytes)
     case Kind.Floating(bytes) => if (bytes == 8) DoubleType else FloatType
-    case Kind.Microseconds(_) => TimestampType
+    case Kind.Microseconds(true) => TimestampType
+    case Kind.Microseconds(false) => withoutZone
+    case Kind.Days => DateType
+    case Kind.Decimal(precision, scale) => DecimalType(precision, scale)
     case Kind.Text => StringType
     case Kind.Binary | Kind.FixedBinary(_) => BinaryType
     case Kind.FixedList(_) if field.children.head.kind == Kind.Integer(1) => ArrayType(ShortType)
     case Kind.List | Kind.FixedList(_) => ArrayType(typeOf(field.children.head))
     case Kind.Map => MapType(typeOf(field.children.head.children.head), typeOf(field.children.head.children.last))
     case Kind.Struct => toSpark(field.children)
-    case Kind.Decimal(_, _) | Kind.Days | Kind.Null => throw new IllegalStateException(s"no read gives ${field.kind}")
+    case Kind.Null => throw new IllegalStateException(s"no read gives ${field.kind}")
   }
+
+  /** Spark 3.3 hides the type, and there it is read as UTC. */
+  private lazy val withoutZone: DataType = Try(DataType.fromDDL("timestamp_ntz")).getOrElse(TimestampType)
 
   /** Fails if a DataFrame with the `wanted` schema would misread what was `found`. */
   def checkSame(wanted: StructType, found: StructType, source: String): Unit = {

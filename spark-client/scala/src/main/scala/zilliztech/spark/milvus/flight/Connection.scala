@@ -124,7 +124,7 @@ private[milvus] final class Connection(settings: Settings) extends Serializable 
   private def server: Server = settings.text(OptionKeys.FlightUri) match {
     case Some(uri) => new SharedServer(uri, settings)
     // Blank values stay, since a root path can be empty.
-    case None => EmbeddedServer(settings.typed.filter { case (key, _) => OptionKeys.forServer(key) }, ticketKey)
+    case None => EmbeddedServers.get(settings.only(OptionKeys.forServer).typed, ticketKey)
   }
 
   private def dial(method: String): Call = {

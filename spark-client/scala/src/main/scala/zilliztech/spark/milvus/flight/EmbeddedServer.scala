@@ -6,7 +6,7 @@ import java.nio.charset.StandardCharsets.UTF_8
 import java.security.SecureRandom
 import java.util.concurrent.{CompletableFuture, TimeUnit}
 
-import scala.collection.mutable
+import scala.concurrent.duration._
 import scala.util.Try
 
 import io.grpc.netty.shaded.io.grpc.netty.NettyChannelBuilder
@@ -35,17 +35,35 @@ private[flight] final class EmbeddedServer private (process: Process, options: M
         throw failure
     }
 
-  override def dial(): ManagedChannel = {
+  private var channels = List.empty[ManagedChannel]
+  private var lastUsed = System.nanoTime
+
+  override def dial(): ManagedChannel = synchronized {
     val parsed = new URI(uri)
     // Given an address and not a name, gRPC looks for no proxy.
     val address = new InetSocketAddress(parsed.getHost, parsed.getPort)
-    open(NettyChannelBuilder.forAddress(address, InsecureChannelCredentials.create()))
+    channels ::= open(NettyChannelBuilder.forAddress(address, InsecureChannelCredentials.create()))
+    channels.head
+  }
+
+  def noteUse(): Unit = synchronized { lastUsed = System.nanoTime }
+
+  /** How long it has had no call, as far as those who ask this have seen. Each call has a channel of its own. */
+  def idleFor: FiniteDuration = synchronized {
+    if (channels.nonEmpty) noteUse()
+    channels = channels.filterNot(_.isShutdown)
+    (System.nanoTime - lastUsed).nanos
+  }
+
+  def stop(): Unit = {
+    Try(process.getOutputStream.close())
+    if (!process.waitFor(5, TimeUnit.SECONDS)) process.destroyForcibly()
   }
 
   override protected def lost(detail: String): String =
     ending.fold(s"cannot reach the embedded server: $detail")(why => s"the embedded server stopped: $why")
 
-  private def isAlive = process.isAlive
+  def isAlive = process.isAlive
 
   private def handshake(): String = {
     val settings = Json.obj("options" -> options, "access_token" -> accessToken, "ticket_key" -> ticketKey)
@@ -74,16 +92,9 @@ private[flight] final class EmbeddedServer private (process: Process, options: M
 private[flight] object EmbeddedServer {
   private val Ready = "listening on "
   private val StartSeconds = 60L
-  private val running = mutable.Map.empty[(Map[String, String], String), EmbeddedServer]
 
-  /** This JVM's server for the options, started if it is not running. */
-  def apply(options: Map[String, String], ticketKey: String): EmbeddedServer = synchronized {
-    running.get((options, ticketKey)).filter(_.isAlive).getOrElse {
-      val server = Binary.run("serve", "--embedded")(new EmbeddedServer(_, options, ticketKey))
-      running((options, ticketKey)) = server
-      server
-    }
-  }
+  def start(options: Map[String, String], ticketKey: String): EmbeddedServer =
+    Binary.run("serve", "--embedded")(new EmbeddedServer(_, options, ticketKey))
 
   def secret(): String = BigInt(256, new SecureRandom).toString(16)
 

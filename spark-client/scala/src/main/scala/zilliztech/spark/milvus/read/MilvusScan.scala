@@ -2,7 +2,7 @@ package zilliztech.spark.milvus.read
 
 import java.util.OptionalLong
 
-import com.fasterxml.jackson.databind.JsonNode
+import com.fasterxml.jackson.databind.node.ObjectNode
 import org.apache.spark.sql.connector.read._
 import org.apache.spark.sql.types.{LongType, StructField, StructType}
 
@@ -10,10 +10,13 @@ import zilliztech.spark.milvus.arrow.SparkTypes
 import zilliztech.spark.milvus.flight.{Connection, Plan}
 import zilliztech.spark.milvus.{Json, Log, Settings}
 
-/** One read of a collection. With `counts` above zero it gives, in that many columns, each partition's row count. */
-private[read] final class MilvusScan(
+/** One read of a collection. With `counts` above zero it gives, in that many columns, each partition's row count.
+  * Equal scans give the same rows, so Spark may run one and reuse its exchange.
+  */
+private[read] final case class MilvusScan(
+    snapshots: Snapshots,
     settings: Settings,
-    command: JsonNode,
+    command: ObjectNode,
     fetched: StructType,
     counts: Int,
     pushed: Seq[String]
@@ -25,7 +28,7 @@ private[read] final class MilvusScan(
 
   /** Planning flushes, so it happens once however often Spark asks. */
   private lazy val plan: Plan = {
-    val planned = connection.plan(command)
+    val planned = snapshots.plan(settings, command)
     SparkTypes.checkSame(fetched, planned.schema, source)
     if (planned.report.path("fallback").asBoolean) {
       Log.warn(s"reading $source by query, which is slower than from storage: ${planned.report.path("reason").asText}")
@@ -33,6 +36,8 @@ private[read] final class MilvusScan(
     Json.strings(planned.report.path("warnings")).foreach(Log.warnOnce)
     planned
   }
+
+  override def toString: String = s"Milvus scan of $source"
 
   override def readSchema(): StructType =
     if (counts == 0) fetched else StructType(Seq.tabulate(counts)(i => StructField(s"count_$i", LongType, false)))

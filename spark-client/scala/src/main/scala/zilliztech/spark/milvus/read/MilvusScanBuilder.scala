@@ -4,12 +4,12 @@ import com.fasterxml.jackson.databind.JsonNode
 import org.apache.spark.sql.connector.expressions.aggregate.{Aggregation, CountStar}
 import org.apache.spark.sql.connector.read._
 import org.apache.spark.sql.sources.Filter
-import org.apache.spark.sql.types.{LongType, StructType}
+import org.apache.spark.sql.types.StructType
 
-import zilliztech.spark.milvus.{Json, OptionKeys, MilvusTable, Settings}
+import zilliztech.spark.milvus.{Json, OptionKeys, Settings}
 
 /** Gathers what Spark pushes down. */
-private[milvus] final class MilvusScanBuilder(settings: Settings, tableSchema: StructType)
+private[milvus] final class MilvusScanBuilder(settings: Settings, tableSchema: StructType, snapshots: Snapshots)
     extends SupportsPushDownRequiredColumns
     with SupportsPushDownFilters
     with SupportsPushDownLimit
@@ -27,8 +27,7 @@ private[milvus] final class MilvusScanBuilder(settings: Settings, tableSchema: S
   override def pushFilters(filters: Array[Filter]): Array[Filter] =
     if (settings.flag(OptionKeys.Pushdown).contains(false)) filters
     else {
-      val hidden = MilvusTable.Hidden.map { case (name, _) => name -> LongType }
-      val where = new Where((hidden ++ tableSchema.map(field => field.name -> field.dataType)).toMap)
+      val where = Where.over(tableSchema)
       val translated = filters.toList.map(filter => filter -> where.translate(filter))
       taken = translated.collect { case (filter, Some(predicate)) => filter -> predicate }
       translated.collect { case (filter, None) => filter }.toArray
@@ -60,6 +59,7 @@ private[milvus] final class MilvusScanBuilder(settings: Settings, tableSchema: S
       settings.text(OptionKeys.Filter).map(filter => s"MilvusFilter: $filter") ++
       limit.map(rows => s"PushedLimit: $rows") ++
       Some("PushedAggregates: [COUNT(*)]").filter(_ => counts > 0)
-    new MilvusScan(settings, command, fetched, counts, pushed)
+    snapshots.expect(settings, command)
+    MilvusScan(snapshots, settings, command, fetched, counts, pushed)
   }
 }

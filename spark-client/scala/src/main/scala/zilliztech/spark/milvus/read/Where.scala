@@ -5,10 +5,10 @@ import org.apache.spark.sql.catalyst.CatalystTypeConverters
 import org.apache.spark.sql.sources._
 import org.apache.spark.sql.types._
 
-import zilliztech.spark.milvus.Json
+import zilliztech.spark.milvus.{HiddenColumns, Json}
 
 /** Spark's filters as the protocol's `where`, for columns of these types. */
-private[read] final class Where(types: Map[String, DataType]) {
+private[milvus] final class Where(types: Map[String, DataType]) {
   // A filter puts any name but the plainest in backticks.
   private val columns = types.keys.flatMap { name =>
     Seq(s"`${name.replace("`", "``")}`" -> name) ++ Some(name -> name).filterNot(_ => name.exists(".`".contains(_)))
@@ -64,15 +64,22 @@ private[read] final class Where(types: Map[String, DataType]) {
       Some(literal.asInstanceOf[Number].doubleValue).filterNot(number => number.isNaN || number.isInfinite)
     // The replacement character may stand for bytes that were not UTF-8.
     case (text: String, StringType) => Some(text).filterNot(_.contains(0xfffd.toChar))
-    case (_: java.sql.Timestamp | _: java.time.Instant, TimestampType) =>
+    case (_: java.sql.Timestamp | _: java.time.Instant, TimestampType) |
+        (_: java.sql.Date | _: java.time.LocalDate, DateType) =>
       Some(CatalystTypeConverters.convertToCatalyst(literal))
     case _ => None
   }
 }
 
-private[read] object Where {
+private[milvus] object Where {
   private val MostDepth = 100 // Within the server's limit.
   private val MostValues = 10000 // A longer list stays with Spark, since it would travel in every ticket.
+
+  /** For a table of these columns, and the hidden ones. */
+  def over(schema: StructType): Where = {
+    val hidden = HiddenColumns.all.map(column => column.name -> column.dataType)
+    new Where((hidden ++ schema.map(field => field.name -> field.dataType)).toMap)
+  }
 
   def combine(op: String, predicates: Seq[JsonNode]): JsonNode = Json.obj("op" -> op, "args" -> predicates)
 }

@@ -4,10 +4,10 @@ import scala.util.control.NonFatal
 
 import com.fasterxml.jackson.databind.node.ObjectNode
 import org.apache.spark.TaskContext
+import org.apache.spark.milvus.FirstFailure
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory
 import org.apache.spark.sql.connector.write.{DataWriter, DataWriterFactory, WriterCommitMessage}
-import org.apache.spark.sql.types.StructType
 
 import zilliztech.spark.milvus.flight.Connection
 import zilliztech.spark.milvus.{Json, Log}
@@ -16,7 +16,7 @@ import zilliztech.spark.milvus.{Json, Log}
 private[write] final case class Written(result: Option[String]) extends WriterCommitMessage
 
 /** A write of many streams that is committed once: "Jobs" in docs/protocol.md. Tasks get a copy. */
-private[write] final class Job private (connection: Connection, command: ObjectNode, schema: StructType)
+private[milvus] final class Job private (connection: Connection, command: ObjectNode, columns: Assignment)
     extends DataWriterFactory
     with StreamingDataWriterFactory {
 
@@ -25,7 +25,7 @@ private[write] final class Job private (connection: Connection, command: ObjectN
     val context = TaskContext.get()
     val repeats = context.attemptNumber() > 0 || context.stageAttemptNumber() > 0
     val own = if (repeats) Json.extend(command, "retry" -> true) else command
-    new TaskWriter(connection, own, WriteCommand.fields(schema))
+    new TaskWriter(connection, own, columns)
   }
 
   override def createWriter(partition: Int, task: Long, epoch: Long): DataWriter[InternalRow] =
@@ -33,7 +33,9 @@ private[write] final class Job private (connection: Connection, command: ObjectN
 
   def commit(messages: Array[WriterCommitMessage]): Unit = {
     val results = messages.toList.flatMap(_.asInstanceOf[Written].result).map(Json.mapper.readTree(_))
-    val committed = connection.action("commit_write", Json.extend(command, "results" -> results))
+    // With no rows, only the schema says what the new collection is to be.
+    val described = if (command.has("replace_schema")) WriteCommand.withSchema(command, columns.schema) else command
+    val committed = connection.action("commit_write", Json.extend(described, "results" -> results))
     Log.info(s"wrote ${committed.path("rows").asLong} rows to $collection")
   }
 
@@ -45,9 +47,10 @@ private[write] final class Job private (connection: Connection, command: ObjectN
   private def collection = command.path("collection").asText
 }
 
-private[write] object Job {
-  def begin(connection: Connection, command: ObjectNode, schema: StructType): Job = {
-    val begun = connection.action("begin_write", WriteCommand.withSchema(command, schema))
-    new Job(connection, Json.extend(command, "job" -> begun.get("job")), schema)
+private[milvus] object Job {
+  def begin(connection: Connection, command: ObjectNode, columns: Assignment): Job = {
+    FirstFailure.serve()
+    val begun = connection.action("begin_write", WriteCommand.withSchema(command, columns.schema))
+    new Job(connection, Json.extend(command, "job" -> begun.get("job")), columns)
   }
 }

@@ -7,7 +7,7 @@ import org.apache.spark.sql.types.StructType
 
 import zilliztech.spark.milvus.MilvusOptions._
 import zilliztech.spark.milvus.arrow.{ArrowField, SchemaCodec, SparkTypes}
-import zilliztech.spark.milvus.{Json, OptionKeys, MilvusTable, Settings}
+import zilliztech.spark.milvus.{HiddenColumns, Json, OptionKeys, Settings}
 
 /** The protocol's write command, from a job's options. */
 private[milvus] object WriteCommand {
@@ -18,8 +18,14 @@ private[milvus] object WriteCommand {
     "create" -> create(settings),
     "new_keys" -> settings.flag(OptionKeys.NewKeys),
     "max_request_rows" -> settings.number(MILVUS_INSERT_MAX_BATCHSIZE),
-    "api_key" -> settings.text(ZILLIZCLOUD_API_KEY)
+    "api_key" -> settings.apiKey
   )
+
+  /** For columns that SQL declared: a collection made from them gives the same types back. */
+  def declaring(settings: Settings): Settings = {
+    val create = Json.extend(settings.jsonObject(OptionKeys.Create).getOrElse(Json.obj()), "declared" -> true)
+    settings.updated(OptionKeys.Create, create.toString)
+  }
 
   /** The body of the actions `create` and `begin_write`. */
   def withSchema(command: ObjectNode, schema: StructType): ObjectNode =
@@ -28,7 +34,7 @@ private[milvus] object WriteCommand {
   /** Spark's metadata columns lack the mark by which the server knows not to store a hidden column. */
   private[write] def fields(schema: StructType): Seq[ArrowField] = SparkTypes.toArrow(schema).zip(schema).map {
     case (field, column)
-        if column.metadata.contains("__metadata_col") && MilvusTable.Hidden.exists(_._1 == field.name) =>
+        if column.metadata.contains("__metadata_col") && HiddenColumns.all.exists(_.name == field.name) =>
       field.copy(metadata = Map("milvus.hidden" -> "true"))
     case (field, _) => field
   }
