@@ -1,5 +1,6 @@
 """SQL on databases and collections."""
 
+import re
 import uuid
 
 import pytest
@@ -52,8 +53,6 @@ def test_create_then_overwrite(spark, database):
     numbered(spark, 3, 9).createOrReplaceTempView("source")
     spark.sql(f"INSERT OVERWRITE {table} SELECT * FROM source")
     assert summary(spark.table(table)) == each_once(3, 9)
-    with pytest.raises(Exception, match="INSERT OVERWRITE replaces the rows"):
-        spark.sql(f"REPLACE TABLE {table} {KEY} AS SELECT * FROM source")
 
 
 def test_a_failed_create_leaves_nothing(spark, database):
@@ -82,3 +81,17 @@ def test_the_path_of_the_uri_is_the_database(spark, connection, collection, data
         spark.conf.set("spark.sql.catalog.shared", "zilliztech.spark.milvus.MilvusCatalog")
         spark.conf.set("spark.sql.catalog.shared.flight.uri", server.uri)
         assert summary(spark.table(f"shared.{collection.name}")) == each_once(5, 8)
+
+
+def test_a_secret_that_spark_logs_is_warned_of(spark, connection, folder):
+    log = folder / "driver.log"
+    config = getattr(getattr(spark._jvm.org.apache.spark.internal.config, "package$"), "MODULE$")
+    redacted = re.compile(config.SECRET_REDACTION_PATTERN().defaultValueString())
+    for catalog, key in [("hidden", "zillizcloud.token"), ("exposed", "zillizcloud.apiKey")]:
+        spark.conf.set(f"spark.sql.catalog.{catalog}", "zilliztech.spark.milvus.MilvusCatalog")
+        for option, value in (connection | {key: "hush"}).items():
+            spark.conf.set(f"spark.sql.catalog.{catalog}.{option}", value)
+        spark.sql(f"SHOW DATABASES IN {catalog}")
+        warned = f"option {key} of catalog {catalog} holds a secret" in log.read_text()
+        assert warned == (redacted.search(key) is None) == (catalog == "exposed")
+    assert "hush" not in log.read_text()

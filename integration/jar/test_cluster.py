@@ -53,3 +53,13 @@ def test_speculation_and_the_executors_own_servers(spark, collection, tmp_path):
     assert [len(own) for own in servers] == [1, 1, 1]
     os.kill(executors[0], signal.SIGKILL)
     eventually(lambda: servers[0][0] not in processes(), "the killed executor's server has ended")
+
+
+def test_the_drivers_server_ends_with_spark(spark, collection):
+    """Last, since it stops the session."""
+    collection.write(numbered(spark, 0, 1))
+    driver = driver_pid(spark)
+    assert children(driver, "serve --embedded")
+    spark.stop()
+    assert driver in processes()
+    assert children(driver, "serve --embedded") == []

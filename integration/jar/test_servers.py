@@ -1,15 +1,18 @@
 """Embedded and shared servers: reaching them, and losing them."""
 
+import contextlib
 import os
 import shutil
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from collection import each_once, numbered, summary, troubled
-from session import children, driver_pid, eventually, stages
+from session import children, driver_pid, eventually, processes, stages
 from shared_server import SharedServer
+from tls_relay import mutual_tls_in_front_of
 
 
 def hold_read(pool, df, folder, group):
@@ -41,6 +44,55 @@ def test_an_embedded_server_is_shared_and_started_again(spark, large, tmp_path, 
     assert failed_tasks(spark, group) > 0
     assert "the embedded server stopped: it was killed by signal 9" in (folder / "driver.log").read_text()
     assert list((folder / "tmp").glob("milvus-flight*")) == []
+
+
+@contextlib.contextmanager
+def java_property(spark, key, value):
+    system = spark._jvm.System
+    before = system.setProperty(key, value)
+    try:
+        yield
+    finally:
+        system.setProperty(key, before) if before else system.clearProperty(key)
+
+
+def new_server(spark, start):
+    before = set(children(driver_pid(spark), "serve --embedded"))
+    start()
+    [server] = set(children(driver_pid(spark), "serve --embedded")) - before
+    return server
+
+
+def test_an_idle_server_ends_and_its_plans_stay_readable(spark, large, tmp_path, group):
+    busy, idle = ({"milvus.flight.memoryLimit": size} for size in ("201MiB", "202MiB"))
+    busy_server = new_server(spark, lambda: large.flushed(busy))
+    with ThreadPoolExecutor() as pool:
+        result = hold_read(pool, large.flushed(busy), tmp_path, group)
+        planned = []
+        idle_server = new_server(spark, lambda: planned.append(large.flushed(idle).select("id")))
+        planned[0]._jdf.queryExecution().toRdd().getNumPartitions()
+        with java_property(spark, "milvus.flight.idleSeconds", "1"):
+            eventually(lambda: idle_server not in processes(), "the idle server has ended")
+        assert busy_server in processes()
+        (tmp_path / "open").touch()
+        assert result.result() == each_once(0, 10_000)
+    assert len(planned[0].collect()) == 10_000
+    assert failed_tasks(spark, group) == 0
+
+
+@pytest.mark.parametrize("kind", ["missing", "noexec"])
+def test_sparks_local_folder_serves_where_the_temporary_one_cannot(spark, large, folder, kind):
+    unusable = folder / "missing"
+    if kind == "noexec":
+        unusable = Path("/dev/shm")
+        if not unusable.exists() or not os.statvfs(unusable).f_flag & getattr(os, "ST_NOEXEC", 0):
+            pytest.skip("/dev/shm is not mounted noexec here")
+    own = {"milvus.flight.memoryLimit": f"{200 + len(kind)}MiB"}
+    with java_property(spark, "java.io.tmpdir", str(unusable)):
+        server = new_server(spark, lambda: large.flushed(own))
+    assert processes()[server][1].startswith(f"{folder}/local/")
+    assert large.flushed(own).count() == 10_000
+    assert [*unusable.glob("milvus-flight-*"), *folder.glob("local/milvus-flight*")] == []
 
 
 def test_a_read_goes_on_with_another_replica(spark, large, binary, tmp_path, group):
@@ -129,3 +181,21 @@ def test_mutual_tls(large, binary, certs):
                 "milvus.flight.clientKey": f"{certs / name}.key",
             }
             assert large.flushed(over_tls(server, certs) | identity).where("id = 7").first().text == "row 7"
+
+
+def test_tls_to_milvus(spark, collection, certs):
+    with mutual_tls_in_front_of(collection.connection["milvus.uri"], certs, "ca.pem") as port:
+        secure = {
+            "milvus.uri": "",
+            "milvus.host": "127.0.0.1",
+            "milvus.port": str(port),
+            "milvus.secure": "true",
+            "milvus.secure.serverName": "flight.test",
+            "milvus.secure.caCert": str(certs / "ca.pem"),
+            "milvus.secure.clientCert": str(certs / "rsa.pem"),
+            "milvus.secure.clientKey": str(certs / "rsa.key"),
+        }
+        collection.write(numbered(spark, 0, 10), secure)
+        assert summary(collection.read(secure)) == each_once(0, 10)
+        with pytest.raises(Exception, match=r"certificate is valid for flight\.test"):
+            collection.read(secure | {"milvus.secure.serverName": "other.test"})

@@ -109,17 +109,22 @@ def test_bad_rows_and_types_are_named(spark, collection):
 @pytest.mark.every_spark
 def test_no_plan_shows_a_secret(spark, collection):
     secrets = {"zillizcloud.apiKey": "hush-1", "milvus.flight.accessToken": "hush-2", "milvus.password": "hush-3"}
+    secrets["zillizcloud.token"] = "hush-5"
     secrets["milvus.token"] = collection.options.get("milvus.token", "hush-4")
     plans = spark._jsparkSession.sharedState().statusStore()
+    before = plans.executionsCount()
     spark.conf.set("spark.sql.ui.explainMode", "extended")
     try:
         collection.write(numbered(spark, 0, 0), secrets | create(vectors={"vec": 4}))
         assert collection.read(secrets).collect() == []
+        table = numbered(spark, 0, 1).write.format("milvus").options(**collection.options | secrets)
+        table.mode("overwrite").saveAsTable(collection.name)
+        assert spark.table(collection.name).count() == 1
     finally:
         spark.conf.unset("spark.sql.ui.explainMode")
     spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
     executions = plans.executionsList()
-    shown = "".join(executions.apply(executions.size() - n).physicalPlanDescription() for n in (1, 2))
+    shown = "".join(executions.apply(n).physicalPlanDescription() for n in range(before, executions.size()))
     assert "AppendData" in shown
     assert "BatchScan" in shown
     assert [secret for secret in secrets.values() if secret in shown] == []

@@ -4,7 +4,7 @@ A row is a function under `@job`, in one of the modules imported here. It gets a
 each. integration/jar/test_jobs.py and integration/python/test_jobs.py run the rows, in the sessions of their folders.
 """
 
-from jobs import dataframes  # noqa: F401
+from jobs import dataframes, tables  # noqa: F401
 from jobs.table import cases
 
 __all__ = ["cases"]
