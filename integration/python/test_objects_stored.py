@@ -51,5 +51,6 @@ def test_polars_categoricals_and_a_narrowed_overwrite(options, client, milvus):
     placed = client.read(name, columns=["id", "_partition"]).read_all().sort_by("id")
     assert placed.to_pylist() == frame.select("id", "_partition").to_dicts()
 
-    client.write(pl.DataFrame({"id": [5], "vec": [[1.0, 2.0]]}), name, overwrite=True, replace_schema=True)
+    with pytest.warns(milvus_flight.MilvusFlightWarning, match="go to partition _default"):
+        client.write(pl.DataFrame({"id": [5], "vec": [[1.0, 2.0]]}), name, overwrite=True, replace_schema=True)
     assert milvus.rows(name) == [{"id": 5, "vec": [1.0, 2.0]}]
