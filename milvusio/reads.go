@@ -71,6 +71,7 @@ func (c *Cluster) Compare(ctx context.Context, cmd protocol.Read, start compare.
 	if err != nil {
 		return nil, err
 	}
+	cmd.AsStored = true
 	return compare.Paths(ctx, c.reads, coll.Key(), cmd, start)
 }
 

@@ -71,6 +71,9 @@ func Redraw(
 			return Blueprint{}, err
 		}
 		f.Dynamic, column.Type = false, convert.Plain(column.Type)
+		if schema.IsDeclared(column) { // its present type decides what stores it
+			f.Type, f.ElementType = 0, 0
+		}
 		d.dropStale(f, column.Type)
 		d.inherit(f, column)
 		d.columns, d.fields, d.sources = append(d.columns, column), append(d.fields, f), append(d.sources, source)
@@ -235,7 +238,7 @@ func (d *draft) chooseTypes() error {
 		if i == lone {
 			f.Type = d.vectorType(t)
 		}
-		if f.Type == 0 {
+		if f.Type == 0 && !d.declare(f, d.columns[i]) {
 			if err := d.chooseType(f, t); err != nil {
 				return err
 			}

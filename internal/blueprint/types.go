@@ -6,6 +6,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow"
 
 	"milvusflight/internal/convert"
+	"milvusflight/internal/declared"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
 )
@@ -67,13 +68,30 @@ func (d *draft) vectorType(t arrow.DataType) schema.Type {
 	return schema.FloatVector
 }
 
+// declare has a field read back as its column's type, if a table's definition asked for that, now or before.
+func (d *draft) declare(f *schema.Field, column arrow.Field) bool {
+	t := column.Type
+	asked := d.cmd.Create.Declared || schema.IsDeclared(column)
+	if d.old != nil {
+		was := d.old.Field(f.Name)
+		asked = asked || was != nil && was.Declared != ""
+	}
+	instant, isTime := t.(*arrow.TimestampType)
+	hasOwnType := isTime && instant.TimeZone != "" && d.takesTimestamptz(f) || isDense(t) || convert.IsSparse(t)
+	return asked && !hasOwnType && declared.Declare(f, t)
+}
+
+func (d *draft) takesTimestamptz(f *schema.Field) bool {
+	return d.prefers(schema.Timestamptz) && !f.PrimaryKey && !f.PartitionKey
+}
+
 // chooseType gives a type to a field that has none from the command or from metadata.
 func (d *draft) chooseType(f *schema.Field, t arrow.DataType) error {
 	element := convert.ElementOf(t)
 	switch {
 	case isDense(t), convert.IsSparse(t):
 		f.Type = d.vectorType(t)
-	case t.ID() == arrow.TIMESTAMP && d.prefers(schema.Timestamptz) && !f.PrimaryKey && !f.PartitionKey:
+	case t.ID() == arrow.TIMESTAMP && d.takesTimestamptz(f):
 		f.Type = schema.Timestamptz
 	case scalarType(t) != 0:
 		f.Type = scalarType(t)

@@ -169,6 +169,8 @@ func compile(f *schema.Field, t arrow.DataType, finite bool) kernel {
 // Describe names a field's type as error messages show it, such as FloatVector(8).
 func Describe(f *schema.Field) string {
 	switch {
+	case f.Declared != "":
+		return fmt.Sprintf("%s, declared as %s", f.Type, f.Declared)
 	case schema.IsDense(f.Type):
 		return fmt.Sprintf("%s(%d)", f.Type, f.Dim)
 	case f.Type == schema.VarChar && f.MaxLength > 0:

@@ -22,7 +22,11 @@ func arrays(f *schema.Field, t arrow.DataType, finite bool) kernel {
 	if element == nil {
 		return nil
 	}
-	k := compile(f.Element(), element, finite)
+	return arraysOf(compile(f.Element(), element, finite))
+}
+
+// arraysOf makes the kernel of an Array from that of its elements, which may be nil.
+func arraysOf(k kernel) kernel {
 	if k == nil {
 		return nil
 	}

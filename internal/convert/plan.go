@@ -9,6 +9,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 
+	"milvusflight/internal/declared"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/schema"
 )
@@ -119,6 +120,9 @@ func (p *Plan) addInput(f *schema.Field, source int, columns []arrow.Field, o Op
 		k := compile(f, t, o.Finite)
 		if text := document(Plain(t)); f.Type == schema.JSON && o.Objects && text != nil {
 			k = strs(maxJSON, onlyObjects(text))
+		}
+		if want := declared.Of(f); want != nil {
+			k = asDeclared(f, want, t, o.Objects)
 		}
 		if k == nil {
 			return fault.Invalid.Errorf(

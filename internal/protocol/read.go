@@ -32,6 +32,7 @@ type Read struct {
 	Compression string     `json:"compression,omitempty"`
 	Pin         bool       `json:"pin,omitempty"`
 	Pinned      string     `json:"pinned,omitempty"` // of an earlier plan
+	AsStored    bool       `json:"-"`                // for the server's own reads: declared types are not restored
 }
 
 // Normalize implements Message.

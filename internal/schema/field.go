@@ -41,7 +41,8 @@ type Field struct {
 	Name        string
 	Description string
 	Type        Type
-	ElementType Type // of an Array or ArrayOfVector
+	ElementType Type   // of an Array or ArrayOfVector
+	Declared    string // the note of package declared, which Milvus keeps at the end of the description
 
 	Dim         int
 	MaxLength   int
@@ -174,8 +175,20 @@ func fieldFromProto(p *schemapb.FieldSchema) *Field {
 	if p.GetDefaultValue().GetData() != nil {
 		f.Default = p.GetDefaultValue()
 	}
+	if comment, note, ok := strings.Cut(f.Description, declaredMark); ok {
+		f.Description, f.Declared = strings.TrimSuffix(comment, " "), note
+	}
 	f.setParams(p.GetTypeParams())
 	return f
+}
+
+const declaredMark = "milvus-flight reads this as: "
+
+func (f *Field) storedDescription() string {
+	if f.Declared == "" {
+		return f.Description
+	}
+	return strings.TrimPrefix(f.Description+" ", " ") + declaredMark + f.Declared
 }
 
 func structFromProto(p *schemapb.StructArrayFieldSchema) *Field {
@@ -202,7 +215,7 @@ const structNullable = 6
 
 func (f *Field) proto() *schemapb.FieldSchema {
 	return &schemapb.FieldSchema{
-		FieldID: f.ID, Name: f.Name, Description: f.Description,
+		FieldID: f.ID, Name: f.Name, Description: f.storedDescription(),
 		DataType: f.Type, ElementType: f.ElementType, TypeParams: f.typeParams(),
 		IsPrimaryKey: f.PrimaryKey, AutoID: f.AutoID,
 		IsPartitionKey: f.PartitionKey, IsClusteringKey: f.ClusteringKey,

@@ -65,7 +65,8 @@ func (r *Reader) Schema(ctx context.Context, read protocol.Read) (*arrow.Schema,
 	if err != nil {
 		return nil, err
 	}
-	return coll.ArrowSchema(fields, read.RawVectors), nil
+	task := Task{Read: read, Collection: coll}
+	return task.shown(coll.ArrowSchema(fields, read.RawVectors)), nil
 }
 
 func (r *Reader) describe(ctx context.Context, read protocol.Read) (*schema.Collection, error) {

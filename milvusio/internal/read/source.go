@@ -54,7 +54,7 @@ func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
 			return nil, err
 		}
 		s.Schema, s.Memory, s.rows, s.byName = pager.Schema(), query.PagerMemory, pager, true
-		return s, nil
+		return s.showDeclared(task, r.Allocator), nil
 	}
 	root, err := r.rootOf(task.Read)
 	if err != nil {
@@ -67,7 +67,7 @@ func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
 	stored := r.filesOf(task.Read, root).Open(scan, task.Part)
 	stored.LimitAhead(s.borrow, s.left)
 	s.Schema, s.Memory, s.rows = scan.Schema, scanMemory(scan.Columns), stored
-	return s, nil
+	return s.showDeclared(task, r.Allocator), nil
 }
 
 func (s *Source) borrow(bytes int64) (repay func(), ok bool) {

@@ -18,7 +18,7 @@ import (
 // How a write looks at the rows that are there.
 
 func planRead(ctx context.Context, reader Reader, coll *schema.Collection, cmd protocol.Read) (*read.Plan, error) {
-	cmd.Target = catalog.TargetOf(coll)
+	cmd.Target, cmd.AsStored = catalog.TargetOf(coll), true
 	if err := cmd.Normalize(); err != nil {
 		return nil, err
 	}
