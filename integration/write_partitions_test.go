@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +16,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
@@ -198,8 +200,8 @@ func TestAnUpsertLeavesNoKeyBehind(t *testing.T) {
 	cases := map[string]upsertCase{
 		"by query":          {loaded: true, rows: unnamed, after: stayed},
 		"from storage":      {storage: true, rows: unnamed, after: stayed},
-		"move by query":     {loaded: true, rows: named, after: moved},
-		"move from storage": {storage: true, rows: named, after: moved},
+		"move by query":     {loaded: true, rows: named, after: moved, warning: "such as 5"},
+		"move from storage": {storage: true, rows: named, after: moved, warning: "such as 5"},
 		"unable to look":    {rows: unnamed, after: "1c 2b 3b 4b 5a@p1 5a@p2 6b", warning: "move to partition _default"},
 	}
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
@@ -322,4 +324,33 @@ func TestAnOverwriteWarnsThatItEmptiesPartitions(t *testing.T) {
 			t.Error("it warned of partitions that were empty")
 		}
 	})
+}
+
+func TestManyPartitionsInterleaved(t *testing.T) {
+	t.Parallel()
+	eachCase(t, map[string]int{"insert": 1000, "upsert": 1000, "import": 40}, func(t *testing.T, partitions int) {
+		env, _ := harness.StandIn(t, standin.Config{Release: "2.6.20"})
+		c, r := env.Reserve(t).Create(notedFields()...), seeded(14)
+		words := make([]string, 3*partitions)
+		for id := range words {
+			words[id] = fmt.Sprintf("%da@p%d", id, r.IntN(partitions))
+		}
+		rows, mode := strings.Join(words, " "), path.Base(t.Name())
+		mustWrite(t, env.Server(t), c, client.WriteOptions{Mode: mode, MaxRequestRows: 700}, notedRecord(rows))
+		isNoted(t, env, c, rows)
+	})
+}
+
+func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	c, user := withNoted(t, env, "1a@p1 2a"), env.NewUser(t)
+	user.Grant(c, "Upsert")
+	driver, cmd := env.Server(t).Stock().As(user.Token), writeTo(c)
+	cmd.Mode = protocol.ModeUpsert
+	_, err := driver.Begin(cmd, notedRecord("").Schema())
+	harness.Refused(t, err, codes.PermissionDenied, `name the "partition"`)
+	cmd.Partition = "_default"
+	check.Must(driver.Put(cmd, notedRecord("2b")))
+	isNoted(t, env, c, "1a@p1 2b")
 }

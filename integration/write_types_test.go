@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"path/filepath"
 	"testing"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -9,6 +10,7 @@ import (
 
 	"milvusflight/client"
 	"milvusflight/integration/harness"
+	"milvusflight/integration/standin"
 	"milvusflight/internal/check"
 	"milvusflight/internal/schema"
 	"milvusflight/internal/script"
@@ -103,4 +105,43 @@ func TestARenamedHiddenColumnIsWritten(t *testing.T) {
 		mustWrite(t, server, c, create, harness.RecordAs(columns, []harness.Row{row}))
 		holds(t, c, harness.Only([]harness.Row{row}, "id", "note", "vec", "stored_at"))
 	})
+}
+
+func TestAnExportOfDeclaredTypesLoadsAsTheSame(t *testing.T) {
+	t.Parallel()
+	env, _ := harness.StandIn(t, standin.Config{Release: "2.5.27"})
+	server, c, record := env.Server(t), env.Reserve(t), script.Record(t, declaredColumns...)
+	mustWrite(t, server, c, client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Declared: true}}, record)
+	for _, name := range []string{"out.parquet", "out.arrow"} {
+		file, copied := filepath.Join(t.TempDir(), name), env.Reserve(t)
+		env.Run(t, 0, "export", c.Name, file)
+		env.Run(t, 0, "load", file, copied.Name, "--load", "--mode", "import")
+		env.Run(t, 0, "verify", copied.Name)
+		readsBack(t, server, copied, "storage", record)
+	}
+}
+
+func TestLoadReplacesASchemaAndChoosesPartitions(t *testing.T) {
+	t.Parallel()
+	env, _ := harness.StandIn(t, standin.Config{Release: "2.4.23"})
+	c := withNoted(t, env, "1a").Load()
+	file := saved(t, "rows.jsonl", `{"id": 2, "note": "b", "vec": [1, 2, 3], "_partition": "p1"}
+		{"id": 3, "note": "c", "vec": [1, 2, 3]}`)
+	loadFails(t, env, 1, []string{file, c.Name, "--overwrite"}, "unless you set --replace-schema;")
+	loadFails(t, env, 2, []string{file, c.Name, "--replace-schema"}, "needs --overwrite")
+	env.Run(t, 0, "load", file, c.Name, "--overwrite", "--replace-schema")
+	isNoted(t, env, c, "2b@p1 3c")
+}
+
+func TestDictionariesStandForTheirValues(t *testing.T) {
+	t.Parallel()
+	env, _ := harness.StandIn(t, standin.Config{Release: "2.5.27"})
+	for _, index := range []string{"uint8", "int16", "uint32", "int64"} {
+		coded, c := "dictionary<"+index+",utf8>", env.Reserve(t)
+		record := script.Record(t, `id `+coded+` ["k"]`, oneVector, `tags large_list<`+coded+`> [["a", "b", "a"]]`)
+		cmd := writeTo(c)
+		cmd.Create = &client.Create{PrimaryKey: "id", Load: true}
+		check.Must(env.Server(t).Stock().Put(cmd, record))
+		holds(t, c, []harness.Row{{"id": "k", "vec": []float32{1, 2}, "tags": []any{"a", "b", "a"}}})
+	}
 }

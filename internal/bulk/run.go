@@ -18,6 +18,9 @@ import (
 // outagePatience is how long Milvus may be out of reach while an import runs.
 const outagePatience = 2 * time.Minute
 
+// partitionsAtOnce is how many are imported side by side. Each takes an import of its own, and that some seconds.
+const partitionsAtOnce = 4
+
 // Target is where imported rows go.
 type Target struct{ Database, Collection string }
 
@@ -60,6 +63,7 @@ type task struct {
 
 type run struct {
 	api     API
+	spread  bool // the files are for several partitions
 	waiting []File
 	running []*task
 	outcome Outcome
@@ -70,6 +74,7 @@ type run struct {
 // Run imports files and waits. An error gives Milvus's reason, and says which files did go in. progress may be nil.
 func Run(ctx context.Context, api API, files []File, progress func(percent int)) (Outcome, error) {
 	r := &run{api: api, waiting: files}
+	r.spread = slices.ContainsFunc(files, func(f File) bool { return f.Partition != files[0].Partition })
 	pause, reported, lastHeard := backoff.Between(50*time.Millisecond, 500*time.Millisecond), -1, time.Now()
 	for r.startMore(ctx); len(r.running) > 0; r.startMore(ctx) {
 		err := pause.Wait(ctx)
@@ -108,6 +113,9 @@ func (r *run) fail(err error) {
 
 func (r *run) startMore(ctx context.Context) {
 	filesPerImport, importsAtOnce := r.api.limits()
+	if r.spread {
+		importsAtOnce = max(importsAtOnce, partitionsAtOnce)
+	}
 	for r.failure == nil && len(r.waiting) > 0 && len(r.running) < importsAtOnce {
 		t := &task{files: r.waiting[:min(filesPerImport, len(r.waiting))]}
 		elsewhere := func(f File) bool { return f.Partition != t.files[0].Partition }

@@ -2,6 +2,7 @@ package export
 
 import (
 	"encoding/json"
+	"fmt"
 
 	"github.com/apache/arrow/go/v15/arrow"
 )
@@ -12,7 +13,7 @@ const sparkSchemaKey = "org.apache.spark.sql.parquet.row.metadata"
 var sparkNames = map[arrow.Type]string{
 	arrow.BOOL: "boolean", arrow.INT8: "byte", arrow.INT16: "short", arrow.INT32: "integer", arrow.INT64: "long",
 	arrow.FLOAT32: "float", arrow.FLOAT64: "double",
-	arrow.STRING: "string", arrow.BINARY: "binary", arrow.TIMESTAMP: "timestamp",
+	arrow.STRING: "string", arrow.BINARY: "binary", arrow.TIMESTAMP: "timestamp", arrow.DATE32: "date",
 }
 
 // sparkSchema describes fields of portable types in the JSON of Spark's StructType.
@@ -34,6 +35,12 @@ func sparkType(t arrow.DataType) any {
 			})
 		}
 		return map[string]any{"type": "struct", "fields": members}
+	case *arrow.Decimal128Type:
+		return fmt.Sprintf("decimal(%d,%d)", t.Precision, t.Scale)
+	case *arrow.TimestampType:
+		if t.TimeZone == "" {
+			return "timestamp_ntz"
+		}
 	case *arrow.MapType:
 		return map[string]any{
 			"type":              "map",

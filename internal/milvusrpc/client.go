@@ -155,6 +155,9 @@ func (c *Client) intercept(
 	return send()
 }
 
+// neverCancelled are the calls that crash Milvus 2.3 if their caller leaves (release.CrashesOnCancel). All are quick.
+var neverCancelled = []string{"GetImportState", "ListImportTasks"}
+
 // callContext gives one sending of a call its headers and its deadline.
 func callContext(ctx context.Context, name string, request any) (context.Context, context.CancelFunc) {
 	headers := metadata.MD{}
@@ -169,6 +172,9 @@ func callContext(ctx context.Context, name string, request any) (context.Context
 	ctx = metadata.NewOutgoingContext(ctx, headers)
 	// Left alone the SDK resends any call, and a resent Insert doubles rows.
 	ctx = context.WithValue(ctx, sdk.RetryOnRateLimit, false)
+	if slices.Contains(neverCancelled, name) {
+		ctx = context.WithoutCancel(ctx)
+	}
 	if _, ok := ctx.Deadline(); ok {
 		return ctx, func() {}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
+	"github.com/apache/arrow/go/v15/parquet/pqarrow"
 	"github.com/x448/float16"
 
 	"milvusflight/internal/column"
@@ -109,9 +110,11 @@ func (p *openPage) addValues(a arrow.Array, from, to int) error {
 		for i, half := range a.Values()[from:to] {
 			floats[i] = float16.Frombits(half.Uint16()).Float32()
 		}
-	case *array.Int32, *array.Int64, *array.Timestamp, *array.Float32, *array.Float64:
+	case *array.Int32, *array.Int64, *array.Date32, *array.Timestamp, *array.Float32, *array.Float64:
 		width, offset := a.DataType().(arrow.FixedWidthDataType).Bytes(), a.Data().Offset()
 		copy(p.grow(width*(to-from)), a.Data().Buffers()[1].Bytes()[width*(offset+from):])
+	case *array.Decimal128:
+		addDecimals(p, a, from, to)
 	case *array.String:
 		addEach(p, a.Value, from, to)
 	case interface{ Value(int) []byte }:
@@ -127,6 +130,17 @@ func addWidened[T int8 | uint8 | int16](p *openPage, values []T) {
 	wide := column.View[int32](p.grow(4 * len(values)))
 	for i, value := range values {
 		wide[i] = int32(value)
+	}
+}
+
+// addDecimals writes big-endian, in as many bytes as Arrow's writer puts in the schema.
+func addDecimals(p *openPage, a *array.Decimal128, from, to int) {
+	width := int(pqarrow.DecimalSize(a.DataType().(*arrow.Decimal128Type).Precision))
+	for row := from; row < to; row++ {
+		var whole [16]byte
+		binary.BigEndian.PutUint64(whole[:], uint64(a.Value(row).HighBits()))
+		binary.BigEndian.PutUint64(whole[8:], a.Value(row).LowBits())
+		copy(p.grow(width), whole[len(whole)-width:])
 	}
 }
 

@@ -466,6 +466,13 @@ var (
 		source:  "2.4 internal/distributed/proxy/httpserver/handler_v2.go createImportJob",
 		unknown: assumeNo("every release keeps the gRPC call"),
 	})
+	// CrashesOnCancel: the proxy panics if GetImportState or ListImportTasks is cancelled, or runs out of time, while
+	// it asks the coordinator. Seen on 2.3.5.
+	CrashesOnCancel = row(Behaviour{
+		in:      "up to 2.3",
+		source:  "2.3 internal/proxy/impl.go resp, err := node.rootCoord.GetImportState",
+		unknown: notAsked("those calls are always waited for"),
+	})
 	// UncommittedImports: an import can wait for a commit. Its segments are listed and not queried, and gRPC reports it
 	// as failed, with no reason.
 	UncommittedImports = row(Behaviour{

@@ -86,10 +86,14 @@ func (d *deletion) collect(ctx context.Context, cmd protocol.Delete) (err error)
 	if d.plan, err = planRead(ctx, d.config.Reader, coll, d.read); err != nil {
 		return err
 	}
-	if d.plan.Report.Method != protocol.MethodQuery || !d.namesPartitions() || d.plan.Tasks[0].Read.Partitions == nil {
+	var queried []string
+	if d.plan.Report.Method == protocol.MethodQuery && d.namesPartitions() {
+		queried = d.plan.Tasks[0].Read.Partitions
+	}
+	if queried == nil {
 		return d.keep(ctx, d.plan)
 	}
-	for _, name := range d.plan.Tasks[0].Read.Partitions { // Query gives a key once, though several have it
+	for _, name := range queried { // Query gives a key once, though several have it
 		one := after(d.plan, d.read)
 		one.Partitions = []string{name}
 		plan, err := planRead(ctx, d.config.Reader, coll, one)

@@ -41,7 +41,7 @@ type dispatcher struct {
 	mover      *mover          // for an upsert that must look where its keys are
 	present    map[string]bool // of each partition that rows have named
 	unsent     int64           // rows that count as written, and needed no request
-	batches    int
+	started    bool
 }
 
 // openDispatcher returns a dispatcher, which the caller finishes.
@@ -54,10 +54,11 @@ func (st *step) openDispatcher(ctx context.Context, to route) (*dispatcher, batc
 
 // send keeps nothing of its batch, and may thin it out.
 func (d *dispatcher) send(b *convert.Batch) (err error) {
-	if d.batches++; d.onlyChecks {
+	if d.onlyChecks {
 		return d.sink.Send(b, "")
 	}
-	if d.batches == 1 {
+	if !d.started {
+		d.started = true
 		if err := d.start(); err != nil {
 			return err
 		}
@@ -151,8 +152,9 @@ func (d *dispatcher) finish(cause error) (result protocol.Result, inDoubt int64,
 		result.Rows += d.unsent
 	}
 	checksWritten := d.cmd.OverwriteOnly != nil && d.cmd.OverwriteOnly.WrittenPartitions
-	loadsNamed := d.creates() && d.cmd.Create.Load && (d.to.plan.Routes() || d.mover != nil || d.cmd.OverwriteOnly != nil)
-	if checksWritten || loadsNamed {
+	commandTells := !d.to.plan.Routes() && d.mover == nil && d.cmd.OverwriteOnly == nil
+	loadsWritten := d.creates() && d.cmd.Create.Load && !commandTells
+	if checksWritten || loadsWritten {
 		for _, name := range slices.Sorted(maps.Keys(d.present)) {
 			result.Partitions = append(result.Partitions, cmp.Or(name, defaultPartition))
 		}

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
+	pb "github.com/milvus-io/milvus-proto/go-api/v2/milvuspb"
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
@@ -33,7 +33,8 @@ type mover struct {
 	upserts, deletes *mutation.Sender
 	others           []string // the partitions besides the default one
 	finder           finder   // nil if the keys cannot be looked for
-	placed           homes    // by this stream, since the finder was made
+	warnedOfShared   bool
+	placed           homes // by this stream, since the finder was made
 }
 
 // otherPartitions returns those besides the default one, and whether an upsert can leave a key behind in any.
@@ -105,11 +106,11 @@ func (m *mover) look(flushed bool) (err error) {
 	return nil
 }
 
-// checkMayDelete sends a delete with no expression. Milvus checks the privilege, and only then finds fault with it.
+// checkMayDelete deletes no key. Milvus checks the privilege first, and may then find fault with the empty list.
 func (m *mover) checkMayDelete() error {
-	const method = "/milvus.proto.milvus.MilvusService/Delete"
-	request := &milvuspb.DeleteRequest{DbName: m.to.collection.Database, CollectionName: m.to.collection.Name}
-	if err := m.config.Milvus.Conn().Invoke(m.ctx, method, request, &milvuspb.MutationResult{}); fault.Is(err, fault.Denied) {
+	coll := m.to.collection
+	request := &pb.DeleteRequest{DbName: coll.Database, CollectionName: coll.Name, Expr: coll.Key().Name + " in []"}
+	if _, err := m.config.Milvus.Delete(m.ctx, request); fault.Is(err, fault.Denied) {
 		return err
 	}
 	return nil
@@ -126,6 +127,7 @@ func (m *mover) upsert(b *convert.Batch, write func(*convert.Batch, byPartition)
 	if m.finder == nil {
 		m.leaveAllOthers(b, moves)
 	}
+	m.warnOfShared(moves.shared)
 	if m.to.plan.Routes() { // otherwise a key goes to the same partition each time
 		maps.Copy(m.placed, moves.changed)
 	}
@@ -139,11 +141,21 @@ func (m *mover) upsert(b *convert.Batch, write func(*convert.Batch, byPartition)
 		err = m.deletes.Wait()
 	}
 	if err != nil {
-		return fmt.Errorf("rows that moved to another partition are in their old one too, "+
-			"until the upsert is run again with their keys and no %s, or they are deleted there: %w",
-			schema.PartitionNameColumn.Name, err)
+		return fmt.Errorf("rows that moved to another partition may be in their old one too. %s: %w", leftBehindAdvice, err)
 	}
 	return nil
+}
+
+const leftBehindAdvice = `To remove those, write their keys with mode "delete" and the old partition in _partition`
+
+// warnOfShared tells once a stream of keys that stay in two partitions, as after a move that was cut short.
+func (m *mover) warnOfShared(shared []convert.Key) {
+	if len(shared) == 0 || m.warnedOfShared {
+		return
+	}
+	m.warnedOfShared = true
+	m.warn(fmt.Sprintf("collection %q has keys in several partitions, such as %s, and a row that names one of them "+
+		"leaves the others' rows. %s", m.cmd.Collection, keyText(m.to.collection.Key(), shared[0]), leftBehindAdvice))
 }
 
 func (m *mover) find(keys []convert.Key) (found homes, err error) {
@@ -187,6 +199,7 @@ func (m *mover) finish() { _, _ = m.deletes.Finish(nil) } // upsert has waited f
 type moves struct {
 	writes, deletes byPartition
 	changed         homes
+	shared          []convert.Key // those that stay in several partitions
 }
 
 // settle takes the rows in order. One that names a partition which has its key replaces that row alone. Any other
@@ -217,6 +230,9 @@ func settle(keys []convert.Key, named func(row int) string, before homes) moves 
 		target := targets[row]
 		if last[slot{key, target}] != row || !slices.Contains(now[key], target) {
 			continue
+		}
+		if len(now[key]) > 1 {
+			m.shared = append(m.shared, key)
 		}
 		if m.writes[target] = append(m.writes[target], row); slices.Equal(now[key], before[key]) {
 			continue

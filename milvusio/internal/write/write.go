@@ -38,6 +38,7 @@ type Milvus interface {
 	unmakerCalls
 	importCalls
 	mutation.Milvus
+	Delete(context.Context, *pb.DeleteRequest, ...option) (*pb.MutationResult, error)
 	GetPartitionStatistics(
 		context.Context, *pb.GetPartitionStatisticsRequest, ...option,
 	) (*pb.GetPartitionStatisticsResponse, error)
