@@ -244,8 +244,9 @@ def delete_and_truncate_keep_to_the_rows_that_the_table_shows(on):
     assert keys() == [[0, 1, 2, 3], [5]]
     on.spark.sql(f"DELETE FROM {table}")
     assert keys() == [[], []]
-    with pytest.raises(Exception, match=r"UPDATE.* not supported|not support UPDATE"):
-        on.spark.sql(f"UPDATE {table} SET text = 'new'")
+    for statement in ("UPDATE {0} SET", "MERGE INTO {0} a USING {0} b ON a.id = b.id WHEN MATCHED THEN UPDATE SET"):
+        with pytest.raises(Exception, match=r"milvus\.write\.mode upsert"):
+            on.spark.sql(f"{statement.format(table)} text = 'new'")
 
 
 @job(cannot=NO_CATALOG, every_spark=True)
@@ -256,8 +257,10 @@ def rename_takes_a_short_or_a_full_name_that_is_free(on):
         first.read()
     with pytest.raises(Exception, match="already exists"):
         on.spark.sql(f"ALTER TABLE {second} RENAME TO {taken}")
+    on.spark.sql(f"CACHE TABLE {second}")
     on.spark.sql(f"ALTER TABLE {second} RENAME TO {first}")
     assert collected(first.read()) == expected(range(2))
+    on.spark.sql(f"UNCACHE TABLE {first}")
 
 
 @job(cannot=NO_CATALOG, every_spark=True)
@@ -312,6 +315,9 @@ def a_table_in_sparks_own_catalog(on):
         other = session_table(on)
         sql(f"CREATE TABLE {other} USING milvus OPTIONS ({options}, collection '{table.collection}')")
         assert sql(f"SELECT count(*) FROM {other} a JOIN {other} b USING (id)").first()[0] == 2
+    assert table.read().columns == ["id", "text", "vec"]  # Spark 3 now keeps the table's relation.
+    sql(f"TRUNCATE TABLE {table}")
+    assert table.read().count() == 0
 
 
 @job(cannot=NO_CATALOG, every_spark=True)

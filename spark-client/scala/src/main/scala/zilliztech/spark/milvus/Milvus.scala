@@ -47,7 +47,7 @@ private[milvus] final class Milvus
     createRelation(context, options, new StructType)
 
   override def createRelation(context: SQLContext, options: Map[String, String], schema: StructType): BaseRelation =
-    new SessionRelation(context, new SessionTable(options, schema))
+    SessionRelation.load(context, options, schema)
 
   override def createRelation(
       context: SQLContext,

@@ -72,14 +72,21 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
     Json.strings(listed.path("collections")).map(Identifier.of(Array(name), _)).toArray
   }
 
-  override def loadTable(ident: Identifier): Table = {
+  override def loadTable(typed: Identifier): Table = {
+    // After a rename, Spark loads a cached table by the new name as it was typed.
+    val ident = if (typed.namespace.length == 2) withoutCatalog(typed) else typed
     // After USE, Spark first asks here for names such as parquet.`/path`.
     val isPlainName = ident.name.matches("""\w+""")
     val found =
       try if (ident.namespace.length > 1 || ident.name.contains('/')) None else ifFound(schemaOf(ident))
       catch { case refusal: FlightException if refusal.isInvalid && !isPlainName => None }
-    SqlTable(settingsOf(ident), found.getOrElse(throw new NoSuchTableException(ident)))
+    val schema = found.getOrElse(throw new NoSuchTableException(ident))
+    SqlTable(settingsOf(ident), schema)
   }
+
+  /** Spark calls this for a write from 3.5.3 on. Its own refusal of a MERGE would only say that a column is unknown. */
+  def loadTable(ident: Identifier, privileges: java.util.Set[Enum[_]]): Table =
+    if (privileges.asScala.exists(_.name == "UPDATE")) SqlTable.refuseUpdates() else loadTable(ident)
 
   override def createTable(
       ident: Identifier,
@@ -132,10 +139,7 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
     unsupported("ALTER TABLE, but for RENAME TO; CREATE OR REPLACE TABLE ... AS SELECT changes the columns")
 
   override def renameTable(from: Identifier, to: Identifier): Unit = {
-    // Spark leaves the catalog's name in the new one.
-    val beginsWithCatalog = to.namespace.headOption.exists(_.equalsIgnoreCase(catalogName))
-    val hasCatalog = beginsWithCatalog && !namespaceExists(to.namespace)
-    val target = if (hasCatalog) Identifier.of(to.namespace.tail, to.name) else to
+    val target = withoutCatalog(to)
     if (tableExists(target)) throw new TableAlreadyExistsException(target)
     val names = Seq("new_name" -> target.name, "new_database" -> database(target.namespace))
     new Connection(settings).action("rename_collection", Json.extend(settingsOf(from).target, names: _*))
@@ -144,6 +148,13 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
   override def dropTable(ident: Identifier): Boolean = tableExists(ident) && {
     new Connection(settings).action("drop_collection", settingsOf(ident).target)
     true
+  }
+
+  /** Spark leaves the catalog's name in the new name of RENAME TO. A database may have that name too. */
+  private def withoutCatalog(ident: Identifier): Identifier = {
+    val beginsWithCatalog = ident.namespace.headOption.exists(_.equalsIgnoreCase(catalogName))
+    if (beginsWithCatalog && !namespaceExists(ident.namespace)) Identifier.of(ident.namespace.tail, ident.name)
+    else ident
   }
 
   private def schemaOf(ident: Identifier) = MilvusTable.schemaOf(settingsOf(ident))

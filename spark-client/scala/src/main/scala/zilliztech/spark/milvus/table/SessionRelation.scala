@@ -48,3 +48,12 @@ private[milvus] final class SessionRelation(val sqlContext: SQLContext, private 
 
   override def toString: String = s"Milvus ${table.settings.fullName}"
 }
+
+private[milvus] object SessionRelation {
+  def load(context: SQLContext, options: Map[String, String], declared: StructType): SessionRelation = {
+    val table = new SessionTable(options, declared)
+    SessionTruncate.watch(context.sparkSession)
+    if (SessionTruncate.isRunning(context.sparkSession, table.location)) SqlTable.truncate(table.settings)
+    new SessionRelation(context, table)
+  }
+}

@@ -17,7 +17,7 @@ import zilliztech.spark.milvus.{CollectionPath, OptionKeys, Secrets, Settings}
 private[milvus] final class SessionTable(options: Map[String, String], declared: StructType) {
   // Spark 4 gives each option twice, once with this prefix.
   private val own = Settings(options.toList.map { case (key, value) => key.stripPrefix("option.") -> value }.toMap)
-  private val location = own.text(OptionKeys.Path)
+  val location: Option[String] = own.text(OptionKeys.Path)
   private val definition = Definition.running(location)
   private val filling = definition.filter(_.fills)
 

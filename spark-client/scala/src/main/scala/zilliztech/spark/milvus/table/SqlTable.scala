@@ -1,5 +1,6 @@
 package zilliztech.spark.milvus.table
 
+import com.fasterxml.jackson.databind.JsonNode
 import org.apache.spark.sql.connector.catalog.{SupportsDelete, SupportsDeleteV2, SupportsRowLevelOperations}
 import org.apache.spark.sql.connector.expressions.filter.Predicate
 import org.apache.spark.sql.connector.write._
@@ -25,33 +26,19 @@ private[milvus] sealed abstract class SqlTable(options: Settings, columns: Struc
   protected def deleteByRows: RowLevelOperation
 
   override def newRowLevelOperationBuilder(info: RowLevelOperationInfo): RowLevelOperationBuilder = {
-    if (info.command != RowLevelOperation.Command.DELETE) {
-      throw new UnsupportedOperationException(
-        s"Milvus tables do not support ${info.command}: append the changed rows with ${OptionKeys.WriteMode} upsert"
-      )
-    }
+    if (info.command != RowLevelOperation.Command.DELETE) SqlTable.refuseUpdates()
     () => deleteByRows
   }
 
   /** The protocol's `where` for each filter that is no constant, or None if it cannot say them all. */
-  protected def translate(filters: Seq[Filter]) = {
+  protected def translate(filters: Seq[Filter]): Option[Seq[JsonNode]] = {
     val translated = filters.filterNot(Set[Filter](AlwaysTrue, AlwaysFalse)).map(Where.over(schema()).translate(_))
     Some(translated.flatten).filterNot(_ => translated.contains(None))
   }
 
-  /** Deletes those rows of the table, as its options narrow it, that pass all the filters. */
   protected def delete(narrowed: Settings, filters: Seq[Filter]): Unit = if (!filters.contains(AlwaysFalse)) {
     val where = translate(filters).getOrElse(throw new IllegalArgumentException(s"cannot delete by $filters"))
-    val scope = ReadCommand(SqlTable.live(narrowed)).retain("collection", "database", "partitions", "filter")
-    val command = Json.extend(scope, "where" -> Some(where).filter(_.nonEmpty).map(Where.combine("and", _)))
-    new Connection(narrowed).action("delete_where", command)
-  }
-
-  protected def truncate(narrowed: Settings): Boolean = {
-    val command = ReadCommand(SqlTable.live(narrowed))
-    if (command.has("partitions") || command.has("filter")) delete(narrowed, Nil)
-    else new Connection(narrowed).action("truncate_collection", narrowed.target)
-    true
+    SqlTable.deleteWhere(narrowed, where)
   }
 }
 
@@ -61,6 +48,24 @@ private[milvus] object SqlTable {
   def apply(settings: Settings, schema: StructType): MilvusTable =
     if (SparkRelease.is("3.3")) new OnSpark33(settings, schema)
     else OnLaterSpark(settings, schema)
+
+  def refuseUpdates(): Nothing = throw new UnsupportedOperationException(
+    s"Milvus tables do not support UPDATE or MERGE: append the changed rows with ${OptionKeys.WriteMode} upsert"
+  )
+
+  /** Deletes those rows of a table, as its options narrow it, that pass all the predicates. */
+  private def deleteWhere(settings: Settings, where: Seq[JsonNode]): Unit = {
+    val scope = ReadCommand(live(settings)).retain("collection", "database", "partitions", "filter")
+    val command = Json.extend(scope, "where" -> Some(where).filter(_.nonEmpty).map(Where.combine("and", _)))
+    new Connection(settings).action("delete_where", command)
+  }
+
+  private[table] def truncate(settings: Settings): Boolean = {
+    val command = ReadCommand(live(settings))
+    if (command.has("partitions") || command.has("filter")) deleteWhere(settings, Nil)
+    else new Connection(settings).action("truncate_collection", settings.target)
+    true
+  }
 
   /** The settings of a read that finds what to delete. */
   private[table] def live(settings: Settings): Settings = {
