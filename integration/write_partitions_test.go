@@ -202,7 +202,11 @@ func TestAnUpsertLeavesNoKeyBehind(t *testing.T) {
 		"from storage":      {storage: true, rows: unnamed, after: stayed},
 		"move by query":     {loaded: true, rows: named, after: moved, warning: "such as 5"},
 		"move from storage": {storage: true, rows: named, after: moved, warning: "such as 5"},
-		"unable to look":    {rows: unnamed, after: "1c 2b 3b 4b 5a@p1 5a@p2 6b", warning: "move to partition _default"},
+		"unable to look": {
+			rows:    unnamed,
+			after:   "1c 2b 3b 4b 5a@p1 5a@p2 6b",
+			warning: "move to partition _default",
+		},
 	}
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
 		eachCase(t, cases, func(t *testing.T, u upsertCase) {
@@ -349,7 +353,10 @@ func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
 	driver, cmd := env.Server(t).Stock().As(user.Token), writeTo(c)
 	cmd.Mode = protocol.ModeUpsert
 	_, err := driver.Begin(cmd, notedRecord("").Schema())
-	harness.Refused(t, err, codes.PermissionDenied, `name the "partition"`)
+	harness.Refused(t, err, codes.PermissionDenied, "Grant ShowPartitions", `name the "partition"`)
+	user.Grant(c, "ShowPartitions")
+	_, err = driver.Begin(cmd, notedRecord("").Schema())
+	harness.Refused(t, err, codes.PermissionDenied, "neither look", `name the "partition"`)
 	cmd.Partition = "_default"
 	check.Must(driver.Put(cmd, notedRecord("2b")))
 	isNoted(t, env, c, "1a@p1 2b")

@@ -61,7 +61,9 @@ func TestDeclaredTypesReadBackAsDeclared(t *testing.T) {
 
 		reader, copied := check.Must(server.Read(t.Context(), c.Name, client.ReadOptions{})), env.Reserve(t)
 		defer reader.Release()
-		check.Must(server.Write(t.Context(), copied.Name, reader, client.WriteOptions{Create: &client.Create{Load: true}}))
+		check.Must(
+			server.Write(t.Context(), copied.Name, reader, client.WriteOptions{Create: &client.Create{Load: true}}),
+		)
 		mustWrite(t, server, copied, client.WriteOptions{Overwrite: true}, record)
 		readsBack(t, server, copied, "query", record)
 
@@ -77,7 +79,9 @@ func TestADeclaredFieldTakesOnlyWhatReadsBack(t *testing.T) {
 		create := client.WriteOptions{Create: &client.Create{PrimaryKey: "id", Declared: true, Load: true}}
 		mustWrite(t, server, c, create, script.Record(t, oneRow, oneVector, local, price))
 		for _, bad := range [][2]string{
-			{`local date32 ["2024-02-29"]`, price}, {local, `price decimal<4,3> ["1.125"]`}, {local, `price int64 [100]`},
+			{`local date32 ["2024-02-29"]`, price},
+			{local, `price decimal<4,3> ["1.125"]`},
+			{local, `price int64 [100]`},
 		} {
 			err := tryWrite(t, server, c, client.WriteOptions{}, script.Record(t, oneRow, oneVector, bad[0], bad[1]))
 			harness.Refused(t, err, codes.InvalidArgument, "declared")
@@ -131,6 +135,14 @@ func TestLoadReplacesASchemaAndChoosesPartitions(t *testing.T) {
 	loadFails(t, env, 2, []string{file, c.Name, "--replace-schema"}, "needs --overwrite")
 	env.Run(t, 0, "load", file, c.Name, "--overwrite", "--replace-schema")
 	isNoted(t, env, c, "2b@p1 3c")
+
+	moves, moved := []string{"load", "--mode", "upsert", "--primary-key", "id"}, env.Reserve(t)
+	for _, partition := range []string{`"p1"`, `"p2"`, "null"} {
+		row := `{"id": 1, "note": "a", "vec": [1, 2], "_partition": ` + partition + `}`
+		moves = append(moves, saved(t, "rows.jsonl", row))
+	}
+	env.Run(t, 0, append(moves, moved.Name)...)
+	isNoted(t, env, moved, "1a@p2")
 }
 
 func TestDictionariesStandForTheirValues(t *testing.T) {

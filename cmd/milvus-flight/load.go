@@ -184,6 +184,7 @@ func (l *loader) writeAll(
 			return nil, err
 		}
 		results, stored = append(results, result), stored+result.Rows
+		l.cmd.Retry = l.cmd.Mode == protocol.ModeUpsert // the next file may have the same keys, so it must look afresh
 	}
 	return results, nil
 }

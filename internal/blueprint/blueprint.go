@@ -43,6 +43,8 @@ type draft struct {
 	columns []arrow.Field      // without the hidden ones and $meta, and with plain types
 	fields  []*schema.Field    // one for each column
 	sources []int              // each column's place in a record
+
+	namesPartitions bool // the data has a column _partition that no read gave it
 }
 
 // Draw designs the collection for a command with Create. first is the first record that has rows, or nil.
@@ -59,7 +61,11 @@ func Redraw(
 	d.Collection = &schema.Collection{Consistency: commonpb.ConsistencyLevel_Bounded}
 	dynamic := cmd.Create.Dynamic
 	for source, column := range s.Fields() {
-		if schema.IsHidden(column) || d.choosesPartitions(column) {
+		if schema.IsHidden(column) {
+			continue
+		}
+		if d.choosesPartitions(column) {
+			d.namesPartitions = true
 			continue
 		}
 		if column.Name == schema.MetaName {
@@ -71,7 +77,7 @@ func Redraw(
 			return Blueprint{}, err
 		}
 		f.Dynamic, column.Type = false, convert.Plain(column.Type)
-		if schema.IsDeclared(column) { // its present type decides what stores it
+		if schema.DeclaredNote(column) != "" { // its present type decides what stores it
 			f.Type, f.ElementType = 0, 0
 		}
 		d.dropStale(f, column.Type)

@@ -40,10 +40,10 @@ func (d *draft) inherit(f *schema.Field, column arrow.Field) {
 	}
 }
 
-// inheritPartitionKey marks the old one's column, unless the data has its own.
+// inheritPartitionKey marks the old one's column, unless the data has its own or names its partitions.
 func (d *draft) inheritPartitionKey() error {
 	marked := slices.ContainsFunc(d.fields, func(f *schema.Field) bool { return f.PartitionKey })
-	if d.old == nil || !d.old.HasPartitionKey() || marked {
+	if d.old == nil || !d.old.HasPartitionKey() || marked || d.namesPartitions {
 		return nil
 	}
 	if i := d.find(d.old.PartitionKey().Name); i >= 0 && !d.fields[i].PrimaryKey {
@@ -103,7 +103,8 @@ func (d *draft) noteChanges() {
 		if _, named := d.cmd.Create.Types[f.Name]; named || schema.WasRead(d.columns[i]) {
 			continue
 		}
-		richerThanText := was != nil && slices.Contains([]schema.Type{schema.JSON, schema.Geometry, schema.Text}, was.Type)
+		richerThanText := was != nil &&
+			slices.Contains([]schema.Type{schema.JSON, schema.Geometry, schema.Text}, was.Type)
 		switch {
 		case richerThanText && f.Type == schema.VarChar:
 			d.warn(`field %q was %s, and becomes VarChar: to keep its type, name it in "types" of "create"`,

@@ -41,7 +41,11 @@ func TestASuccessorKeepsWhatNothingContradicts(t *testing.T) {
 		{`{}`, []string{text, shop}, kept + "shop Int64\nvec Float16Vector(4)", true},
 		{`{}`, []string{text, vec}, kept + "vec Float16Vector(2)\nwarning: function \"embed\" is not copied, " +
 			"since the data has values of its own for its output", false},
-		{`{"primary_key": "shop"}`, []string{text, shop}, "text VarChar(65535) null\nshop Int64 key\nvec Float16Vector(4)", false},
+		{`{}`, []string{text, shop, `_partition utf8 ["p"]`}, kept + "shop Int32\nvec Float16Vector(4)", false},
+		{
+			`{"primary_key": "shop"}`, []string{text, shop},
+			"text VarChar(65535) null\nshop Int64 key\nvec Float16Vector(4)", false,
+		},
 	} {
 		var cmd protocol.Write
 		command := `{"collection": "docs", "overwrite": true, "replace_schema": true, "create": ` + c.create + `}`
@@ -73,7 +77,9 @@ func TestAColumnsTypeOutranksItsStaleMetadata(t *testing.T) {
 	} {
 		columns := old.ArrowSchema(old.Fields, false).Fields()
 		columns[1].Type, columns[2].Type = script.ArrowType(t, c.n), script.ArrowType(t, "fixed_list<float32,2>")
-		if got := outline(draw(t, "v2.6.7", c.command, arrow.NewSchema(columns, nil), nil)); got != "id Int64 key\n"+c.want {
+		if got := outline(
+			draw(t, "v2.6.7", c.command, arrow.NewSchema(columns, nil), nil),
+		); got != "id Int64 key\n"+c.want {
 			t.Errorf("%s with %s gives\n%s", c.command, c.n, got)
 		}
 	}

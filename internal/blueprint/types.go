@@ -70,8 +70,8 @@ func (d *draft) vectorType(t arrow.DataType) schema.Type {
 
 // declare has a field read back as its column's type, if a table's definition asked for that, now or before.
 func (d *draft) declare(f *schema.Field, column arrow.Field) bool {
-	t := column.Type
-	asked := d.cmd.Create.Declared || schema.IsDeclared(column)
+	note := schema.DeclaredNote(column)
+	t, asked := declared.Recall(note, column.Type), d.cmd.Create.Declared || note != ""
 	if d.old != nil {
 		was := d.old.Field(f.Name)
 		asked = asked || was != nil && was.Declared != ""

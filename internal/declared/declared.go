@@ -5,6 +5,7 @@ package declared
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -41,6 +42,17 @@ func Declare(f *schema.Field, t arrow.DataType) bool {
 		f.Type, f.ElementType, f.Declared = stored, element, string(note)
 	}
 	return stored != 0
+}
+
+// Recall returns the type of a column's note if t is that type but for time zones, and otherwise t.
+// Arrow's Parquet reader gives every timestamp a zone.
+func Recall(note string, t arrow.DataType) arrow.DataType {
+	now, _ := json.Marshal(noteOf(t))
+	zoned := strings.NewReplacer("timestamp_ntz", "timestamp")
+	if noted := parse(note); noted != nil && zoned.Replace(note) == zoned.Replace(string(now)) {
+		return noted
+	}
+	return t
 }
 
 // Of returns the type that a field was declared with, or nil. A note that does not suit its field counts for nothing.

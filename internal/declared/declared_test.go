@@ -16,11 +16,12 @@ import (
 
 func TestNotesKeepTheirForm(t *testing.T) {
 	for text, want := range map[string]string{
-		"timestamp<us>":                           `Int64 "timestamp_ntz"`,
-		"list<decimal<5,2>>":                      `Array {"list":"decimal(5,2)"}`,
-		"map<utf8,struct<a:date32,b:list<bool>>>": `JSON {"map":["string",{"struct":[["a","date"],["b",{"list":"boolean"}]]}]}`,
-		"list<int64>":                             "None ",
-		"struct<a:uint8>":                         "None ",
+		"timestamp<us>":      `Int64 "timestamp_ntz"`,
+		"list<decimal<5,2>>": `Array {"list":"decimal(5,2)"}`,
+		"map<utf8,struct<a:date32,b:list<bool>>>": `JSON {"map":["string",` +
+			`{"struct":[["a","date"],["b",{"list":"boolean"}]]}]}`,
+		"list<int64>":     "None ",
+		"struct<a:uint8>": "None ",
 	} {
 		f, given := &schema.Field{}, script.ArrowType(t, text)
 		noted := Declare(f, given)

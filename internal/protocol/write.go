@@ -41,7 +41,9 @@ func (w *Write) Normalize() error {
 		return fault.Invalid.Errorf(`"overwrite" does not go with mode "delete"`)
 	}
 	if w.ReplaceSchema && !w.Overwrite {
-		return fault.Invalid.Errorf(`"replace_schema" needs "overwrite": the old rows cannot be kept under a new schema`)
+		return fault.Invalid.Errorf(
+			`"replace_schema" needs "overwrite": the old rows cannot be kept under a new schema`,
+		)
 	}
 	if w.OverwriteOnly != nil && !w.Overwrite {
 		return fault.Invalid.Errorf(`"overwrite_only" needs "overwrite"`)

@@ -23,7 +23,7 @@ const (
 	keyDescription = prefix + "description"
 	keyHidden      = prefix + "hidden"
 	keyOwnName     = prefix + "own_name"   // on a field named _partition, to tell it from one that was renamed so
-	keyDeclared    = prefix + "declared"   // the column has its declared type, and keyType is what stores it
+	keyDeclared    = prefix + "declared"   // the note of the column's declared type; keyType is what stores it
 	keyParams      = prefix + "params"     // a JSON object of strings
 	keyDefault     = prefix + "default"    // base64 of Milvus's ValueField message
 	keyFields      = prefix + "fields"     // a struct array's members: a JSON list of their metadata, with "name"
@@ -49,7 +49,7 @@ func (f *Field) metadata() map[string]string {
 		m[keyElementType] = f.ElementType.String()
 	}
 	if f.Declared != "" {
-		m[keyDeclared] = "true"
+		m[keyDeclared] = f.Declared
 	}
 	if f.Description != "" {
 		m[keyDescription] = f.Description
@@ -96,8 +96,11 @@ func IsHidden(column arrow.Field) bool {
 // WasRead reports whether a column has the metadata of a read.
 func WasRead(column arrow.Field) bool { return column.Metadata.FindKey(keyType) >= 0 }
 
-// IsDeclared reports whether a column was read from a field with a declared type.
-func IsDeclared(column arrow.Field) bool { return column.Metadata.FindKey(keyDeclared) >= 0 }
+// DeclaredNote is the Declared of the field that a column was read from, or "".
+func DeclaredNote(column arrow.Field) string {
+	note, _ := column.Metadata.GetValue(keyDeclared)
+	return note
+}
 
 // IsOwnPartitionField reports whether a column was read from a field that is itself named _partition.
 func IsOwnPartitionField(column arrow.Field) bool { return column.Metadata.FindKey(keyOwnName) >= 0 }

@@ -132,7 +132,11 @@ func (r *Reader) planQuery(ctx context.Context, task Task, within *query.Cut, re
 	if err != nil {
 		return nil, err
 	}
-	plan := &Plan{Schema: task.shown(planned.Schema), Rows: -1, Segments: func() []PlannedSegment { return []PlannedSegment{} }}
+	plan := &Plan{
+		Schema:   task.shown(planned.Schema),
+		Rows:     -1,
+		Segments: func() []PlannedSegment { return []PlannedSegment{} },
+	}
 	if task.Read.Pin {
 		plan.Pin = task.newPin()
 		plan.Pin.Query, plan.Pin.Reason = &planned.Shared, reason

@@ -92,7 +92,11 @@ func (r *Reader) requestOf(ctx context.Context, task Task, root store.Reader) (s
 // cut makes a task of each part of the files that were found.
 func cut(task Task, scan *binlog.Scan, found *segments.Plan, root store.Reader) *Plan {
 	rows, bytes, exact := found.Layout.Size()
-	plan := &Plan{Schema: task.shown(scan.Schema), Rows: -1, Segments: func() []PlannedSegment { return listFiles(found, root) }}
+	plan := &Plan{
+		Schema:   task.shown(scan.Schema),
+		Rows:     -1,
+		Segments: func() []PlannedSegment { return listFiles(found, root) },
+	}
 	plan.Report = protocol.Report{
 		Method: protocol.MethodStorage, Reason: found.Reason,
 		EstimatedRows: rows, EstimatedBytes: max(bytes, rows*fixedRowBytes(scan.Columns)),

@@ -149,7 +149,7 @@ func (d *deletion) checkReach(ctx context.Context) error {
 	return d.checkByQuery(ctx, byKeyAlone)
 }
 
-// checkOnStorage strikes one match off for each stored row of its spot. A row with none left is one that does not match.
+// checkOnStorage strikes one match off for each stored row of its spot. A row with none left does not match.
 func (d *deletion) checkOnStorage(ctx context.Context) error {
 	reach := protocol.Read{Columns: d.read.Columns}
 	if d.namesPartitions() {
@@ -260,8 +260,9 @@ func (c repeatCheck) run(ctx context.Context, partition string, keys []convert.K
 }
 
 func (d *deletion) tooWide(key convert.Key, why string) error {
-	return fault.Precondition.Errorf(`collection %q holds key %s more than once, %s. Milvus can only delete them all: `+
-		`for that, delete by the key alone. Or first write the row to keep with mode "upsert", which leaves the key once`,
+	return fault.Precondition.Errorf(`collection %q holds key %s more than once, %s. `+
+		`Milvus can only delete them all: for that, delete by the key alone. `+
+		`Or first write the row to keep with mode "upsert", which leaves the key once`,
 		d.collection.Name, keyText(d.collection.Key(), key), why)
 }
 

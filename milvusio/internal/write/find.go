@@ -51,7 +51,10 @@ func (s *Service) openFinder(ctx context.Context, to route, flushed bool) (finde
 	if isPassing(ctx, unserved) && !milvusrpc.IsNotLoaded(unserved) {
 		return nil, unserved
 	}
-	cmd := protocol.Read{Columns: []string{coll.Key().Name, schema.PartitionColumn.Name}, Method: protocol.MethodStorage}
+	cmd := protocol.Read{
+		Columns: []string{coll.Key().Name, schema.PartitionColumn.Name},
+		Method:  protocol.MethodStorage,
+	}
 	if flushed {
 		cmd.Consistency = protocol.Flushed
 	}

@@ -150,7 +150,12 @@ func (im *importer) fileOf(key string) (file bulk.File, err error) {
 }
 
 // run holds Milvus to the count of rows, unless that is -1.
-func (im *importer) run(ctx context.Context, found []importFile, rows int64, progress Progress) (protocol.Result, error) {
+func (im *importer) run(
+	ctx context.Context,
+	found []importFile,
+	rows int64,
+	progress Progress,
+) (protocol.Result, error) {
 	api, err := im.api(ctx)
 	if err != nil {
 		return protocol.Result{}, err

@@ -10,6 +10,7 @@ import (
 
 	"milvusflight/internal/convert"
 	"milvusflight/internal/fault"
+	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
@@ -46,15 +47,27 @@ func (st *step) otherPartitions(ctx context.Context, to route) (names []string, 
 	}
 	all, err := st.config.Catalog.Partitions(ctx, coll)
 	if fault.Is(err, fault.Denied) {
-		st.warn(fmt.Sprintf("if collection %q has these keys in other partitions, they will be there twice: "+
-			"to look takes the ShowPartitions privilege", st.cmd.Collection))
+		return nil, false, st.checkOnePartition(ctx, coll, err)
 	}
-	if fault.Is(err, fault.Denied, fault.Unsupported) {
+	if fault.Is(err, fault.Unsupported) {
 		return nil, false, nil
 	}
 	delete(all, defaultPartition)
 	return all.Names(), err == nil && (len(all) > 0 || to.plan.Routes()), err
 }
+
+// checkOnePartition is for a caller who may not list them. A description counts them.
+func (st *step) checkOnePartition(ctx context.Context, coll *schema.Collection, denied error) error {
+	request := &pb.DescribeCollectionRequest{DbName: coll.Database, CollectionName: coll.Name}
+	reply, err := st.config.Milvus.DescribeCollection(ctx, request, milvusrpc.Patiently)
+	if err != nil || reply.GetNumPartitions() <= 1 {
+		return err
+	}
+	return fmt.Errorf("collection %q has several partitions, and an upsert must look which of them hold its keys: %w. "+
+		"Grant ShowPartitions, or %s", st.cmd.Collection, denied, namePartition)
+}
+
+const namePartition = `name the "partition" (in Spark, milvus.partition.name)`
 
 // prepareHomes does once for a job what its streams would each do: the flush, and the checks.
 func (st *step) prepareHomes(ctx context.Context, to route) error {
@@ -73,7 +86,7 @@ func (st *step) openMover(ctx context.Context, to route, upserts *mutation.Sende
 		return nil, err
 	}
 	m := &mover{step: st, ctx: ctx, to: to, upserts: upserts, others: others, finder: noKeys{}, placed: homes{}}
-	if beganEmpty := st.cmd.Overwrite || st.job.Made.Design != 0; !beganEmpty {
+	if beganEmpty := st.cmd.Overwrite || st.job.Made.Design != 0; !beganEmpty || st.cmd.Retry && !st.begins {
 		// An earlier attempt's upsert may have only its delete on storage.
 		if err := m.look(st.job.Flushed && !st.cmd.Retry); err != nil {
 			return nil, err
@@ -98,11 +111,12 @@ func (m *mover) look(flushed bool) (err error) {
 	}
 	if denied := m.checkMayDelete(); denied != nil {
 		return fmt.Errorf(`an upsert that names no partition would leave a key twice in collection %q if another `+
-			`partition than %s has it. It can neither look (%v) nor delete (%w): `+
-			`name the "partition" (in Spark, milvus.partition.name)`, name, defaultPartition, err, denied)
+			`partition than %s has it. It can neither look (%s) nor delete (%w): %s`,
+			name, defaultPartition, err.Error(), denied, namePartition)
 	}
-	m.warn(fmt.Sprintf("rows that this upsert replaces move to partition %s of collection %q. To keep them in theirs, "+
-		"load the collection, or write the column %s (%v)", defaultPartition, name, schema.PartitionNameColumn.Name, err))
+	m.warn(fmt.Sprintf("rows that this upsert replaces move to partition %s of collection %q. "+
+		"To keep them in theirs, load the collection, or write the column %s (%v)",
+		defaultPartition, name, schema.PartitionNameColumn.Name, err))
 	return nil
 }
 
@@ -141,7 +155,11 @@ func (m *mover) upsert(b *convert.Batch, write func(*convert.Batch, byPartition)
 		err = m.deletes.Wait()
 	}
 	if err != nil {
-		return fmt.Errorf("rows that moved to another partition may be in their old one too. %s: %w", leftBehindAdvice, err)
+		return fmt.Errorf(
+			"rows that moved to another partition may be in their old one too. %s: %w",
+			leftBehindAdvice,
+			err,
+		)
 	}
 	return nil
 }

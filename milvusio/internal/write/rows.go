@@ -64,7 +64,11 @@ func (s *Service) holdsRows(ctx context.Context, coll *schema.Collection, partit
 		return false, unread
 	}
 	for _, name := range partitions {
-		request := &pb.GetPartitionStatisticsRequest{DbName: coll.Database, CollectionName: coll.Name, PartitionName: name}
+		request := &pb.GetPartitionStatisticsRequest{
+			DbName:         coll.Database,
+			CollectionName: coll.Name,
+			PartitionName:  name,
+		}
 		reply, _ := s.config.Milvus.GetPartitionStatistics(ctx, request, milvusrpc.Patiently)
 		if schema.MapOf(reply.GetStats())["row_count"] != "0" {
 			return false, unread

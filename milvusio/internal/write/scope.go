@@ -24,7 +24,8 @@ const (
 		`or write with mode "upsert". To replace all, `
 	dropPartitions = `leave out "partitions" of "overwrite_only" (in Spark, milvus.partitions)`
 	dropFilter     = `leave out "filter" of "overwrite_only" (in Spark, milvus.filter)`
-	dropDynamic    = `leave out "written_partitions" of "overwrite_only" (in Spark, set partitionOverwriteMode to static)`
+	dropDynamic    = `leave out "written_partitions" of "overwrite_only" ` +
+		`(in Spark, set partitionOverwriteMode to static)`
 )
 
 func outOfScope(old *schema.Collection, which, advice string) error {
@@ -186,8 +187,10 @@ func (st *step) warnOfMovedRows(ctx context.Context, to route) {
 	named, _ := st.config.Catalog.Partitions(ctx, old)
 	delete(named, defaultPartition)
 	if held, err := st.holdsRows(ctx, old, named.Names()); held || err != nil {
-		st.warn(fmt.Sprintf("all new rows go to partition %s of collection %q, and its other partitions will be empty: "+
-			"to keep rows in theirs, read the column %s and write it too",
-			defaultPartition, old.Name, schema.PartitionNameColumn.Name))
+		st.warn(
+			fmt.Sprintf("all new rows go to partition %s of collection %q, and its other partitions will be empty: "+
+				"to keep rows in theirs, read the column %s and write it too",
+				defaultPartition, old.Name, schema.PartitionNameColumn.Name),
+		)
 	}
 }

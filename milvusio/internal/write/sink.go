@@ -63,8 +63,10 @@ func (c *checkedOnly) finish(error) (protocol.Result, int64, error) {
 		likely := c.longest.Refused(fmt.Errorf("unless it was raised from %d", mutation.UsualJSONLimit))
 		return protocol.Result{}, 0, fault.Precondition.Errorf("%w; %w", likely, refusal)
 	}
-	return protocol.Result{}, 0, fmt.Errorf("%w. Its rows pass every check, so see the first attempt's error for the cause",
-		refusal)
+	return protocol.Result{}, 0, fmt.Errorf(
+		"%w. Its rows pass every check, so see the first attempt's error for the cause",
+		refusal,
+	)
 }
 
 // openSink returns a sink, which the caller finishes.
