@@ -129,6 +129,9 @@ func TestRowsGoToThePartitionsThatTheyName(t *testing.T) {
 			if w.options.Mode == "import" && env.Storage == "none" {
 				t.Skip("has no import")
 			}
+			if w.options.Mode == "delete" && env.Profile == harness.Lite3 {
+				t.Skip("keeps a key once in all partitions")
+			}
 			c := withNoted(t, env, w.before)
 			mustWrite(t, env.Server(t), c, w.options, notedRecord(w.rows))
 			isNoted(t, env, c, w.after)
@@ -147,6 +150,9 @@ func TestThePartitionColumnIsNoFieldAndNoDynamicKey(t *testing.T) {
 			t.Errorf("the column was stored: %v", c.Query("id == 1"))
 		}
 
+		if env.Profile == harness.Lite3 { // it keeps the name for itself
+			return
+		}
 		asField, copied := env.Reserve(t), env.Reserve(t)
 		create.Create = &client.Create{PrimaryKey: "id", Types: map[string]string{"_partition": "VarChar"}, Load: true}
 		mustWrite(t, server, asField, create, notedRecord("1a@p1"))
@@ -210,8 +216,8 @@ func TestAnUpsertLeavesNoKeyBehind(t *testing.T) {
 	}
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
 		eachCase(t, cases, func(t *testing.T, u upsertCase) {
-			if !u.loaded && env.Storage == "none" {
-				t.Skip("has no storage")
+			if env.Profile == harness.Lite3 {
+				t.Skip("keeps a key once in all partitions")
 			}
 			eachCase(t, map[string]int{"at once": 0, "row by row": 1}, func(t *testing.T, limit int) {
 				c, server := withNoted(t, env, before), env.Server(t, func(o *harness.Options) {
@@ -237,6 +243,17 @@ func TestAnUpsertLeavesNoKeyBehind(t *testing.T) {
 			})
 		})
 	})
+}
+
+func TestAnUpsertOnLiteLosesNoRowThatMoves(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.Lite3)
+	server, c, upsert := env.Server(t), withNoted(t, env, "1a@p1 2a@p1 3a@p2"), client.WriteOptions{Mode: "upsert"}
+	check.Must(env.RPC.ReleaseCollection(env.Context(), &milvuspb.ReleaseCollectionRequest{CollectionName: c.Name}))
+	mustWrite(t, server, c, upsert, notedRecord("3b"))
+	counts(t, c.Load(), 3)
+	mustWrite(t, server, c, upsert, notedRecord("1b@p2 2b 3c@_default"))
+	isNoted(t, env, c, "1b@p2 2b@p1 3c")
 }
 
 func TestAnUpsertFindsTheKeyThatQueryLoses(t *testing.T) {
@@ -355,7 +372,10 @@ func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
 	_, err := driver.Begin(cmd, notedRecord("").Schema())
 	harness.Refused(t, err, codes.PermissionDenied, "Grant ShowPartitions", `name the "partition"`)
 	user.Grant(c, "ShowPartitions")
-	_, err = driver.Begin(cmd, notedRecord("").Schema())
+	harness.Eventually(t, "the grant", func() bool {
+		_, err = driver.Begin(cmd, notedRecord("").Schema())
+		return !check.Mentions(err, "Grant ShowPartitions")
+	})
 	harness.Refused(t, err, codes.PermissionDenied, "neither look", `name the "partition"`)
 	cmd.Partition = "_default"
 	check.Must(driver.Put(cmd, notedRecord("2b")))

@@ -43,7 +43,7 @@ func TestDeleteWhere(t *testing.T) {
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
 		eachCase(t, cases, func(t *testing.T, d deleteCase) {
 			eachCase(t, map[string]bool{"storage": false, "query": true}, func(t *testing.T, byQuery bool) {
-				if env.Profile == harness.Lite3 && (!byQuery || strings.Contains(t.Name(), "twice")) {
+				if keyTwice := strings.Contains(d.before, " 1"); env.Profile == harness.Lite3 && (!byQuery || keyTwice) {
 					t.Skip("has no storage, and keeps a key once")
 				}
 				c, server := withNoted(t, env, d.before), env.Server(t)
@@ -235,8 +235,10 @@ func TestStreamsShareAReplacementThatTheirFirstRowsSize(t *testing.T) {
 			check.OK(t, <-errs)
 		}
 		check.Must(driver.Commit(cmd, results...))
-		_, err := driver.Put(cmd, reembedded(old, "vec", rows[0]))
-		harness.Refused(t, err, codes.FailedPrecondition, "replaced")
+		if env.Profile != harness.Lite3 { // its collections have no IDs to tell them apart by
+			_, err := driver.Put(cmd, reembedded(old, "vec", rows[0]))
+			harness.Refused(t, err, codes.FailedPrecondition, "replaced")
+		}
 		holds(t, c, rows)
 	})
 }

@@ -157,3 +157,14 @@ func TestDictionariesStandForTheirValues(t *testing.T) {
 		holds(t, c, []harness.Row{{"id": "k", "vec": []float32{1, 2}, "tags": []any{"a", "b", "a"}}})
 	}
 }
+
+func TestLite2KeepsDeclaredTypesAndDeletesByACondition(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.Lite2)
+	server, c, record := env.Server(t), env.Reserve(t), script.Record(t, declaredColumns[:7]...)
+	create := &client.Create{PrimaryKey: "id", Declared: true, Load: true}
+	mustWrite(t, server, c, client.WriteOptions{Create: create, Mode: "upsert"}, record)
+	readsBack(t, server, c, "query", record)
+	check.Must(deleteWhere(server, c, `"where": {"op": "<", "column": "day", "values": [0]}`))
+	counts(t, c, 0)
+}

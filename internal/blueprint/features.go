@@ -62,6 +62,8 @@ func Lost(want, got *schema.Collection) string {
 			return fmt.Sprintf("nulls in field %q", f.Name)
 		case f.FunctionOutput && !made.FunctionOutput:
 			return fmt.Sprintf("the function that computes field %q", f.Name)
+		case f.Declared != made.Declared:
+			return fmt.Sprintf("the declared type of field %q", f.Name)
 		case f.Default != nil && made.Default == nil:
 			return fmt.Sprintf("the default of field %q", f.Name)
 		}

@@ -16,6 +16,7 @@ type ID struct {
 	Collection int64  // the ID of the one that a job with "create" adds to or replaces, or 0 if that is missing
 	Made       Made
 	Flushed    bool // the collection was flushed as the job began, so its streams find the older rows on storage
+	Unsized    bool // its replacement waits for a first row, so a stream or the commit makes it
 	random     string
 }
 
@@ -28,7 +29,7 @@ type Made struct {
 // New returns the ID of a job that begins now.
 func New(start uint64) ID { return ID{Start: start, random: rand.Text()} }
 
-var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?f?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
+var form = regexp.MustCompile(`^([0-9a-f]{16})-([A-Z2-7]{26,52})(?:-(d?f?u?)-([0-9a-f]{8})-(-?[0-9a-f]{1,16}))?$`)
 
 // Parse reads what String wrote.
 func Parse(text string) (ID, error) {
@@ -38,6 +39,7 @@ func Parse(text string) (ID, error) {
 	}
 	id := ID{random: parts[2]}
 	id.Made.Database, id.Flushed = strings.Contains(parts[3], "d"), strings.Contains(parts[3], "f")
+	id.Unsized = strings.Contains(parts[3], "u")
 	for part, number := range map[int]any{1: &id.Start, 4: &id.Made.Design, 5: &id.Collection} {
 		if _, err := fmt.Sscanf(parts[part], "%x", number); err != nil && parts[part] != "" {
 			return ID{}, notAJob(text)
@@ -52,7 +54,7 @@ func notAJob(text string) error {
 
 func (id ID) String() string {
 	text := fmt.Sprintf("%016x-%s", id.Start, id.random)
-	if id.Made == (Made{}) && id.Collection == 0 && !id.Flushed {
+	if id.Made == (Made{}) && id.Collection == 0 && !id.Flushed && !id.Unsized {
 		return text
 	}
 	text += "-"
@@ -61,6 +63,9 @@ func (id ID) String() string {
 	}
 	if id.Flushed {
 		text += "f"
+	}
+	if id.Unsized {
+		text += "u"
 	}
 	return fmt.Sprintf("%s-%08x-%x", text, id.Made.Design, id.Collection)
 }

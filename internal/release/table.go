@@ -410,9 +410,21 @@ var (
 	// UpsertsInOnePartition: an upsert replaces a key's row only in the partition that it writes to, which is the
 	// default one if it names none. With a partition key it replaces the row in any.
 	UpsertsInOnePartition = row(Behaviour{
-		in:      "from 2.3",
+		in: "from 2.3", lite3: no,
 		source:  "2.6 internal/proxy/task_upsert.go it.upsertMsg.DeleteMsg.PartitionID = partID",
 		unknown: notAsked("an upsert looks where its keys are, and deletes a row from a partition that it leaves"),
+	})
+	// KeysSpanPartitions: a key has one row in the whole collection, which any partition's write or delete replaces.
+	KeysSpanPartitions = row(Behaviour{
+		in: "none", lite2: no, lite3: yes,
+		source:  "seen on Milvus Lite 3.2.2",
+		unknown: assumeNo("Milvus Lite 3 always names itself"),
+	})
+	// DropsDescriptions: a field's description is not kept, though a collection's properties are.
+	DropsDescriptions = row(Behaviour{
+		in: "none", lite2: no, lite3: yes,
+		source:  "seen on Milvus Lite 3.2.2",
+		unknown: assumeNo("Milvus Lite 3 always names itself"),
 	})
 	// RefusesKeyTwiceInUpsert: one upsert cannot hold a key twice. Before, both rows are kept.
 	RefusesKeyTwiceInUpsert = row(Behaviour{

@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strconv"
@@ -71,12 +72,19 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 		meta.Name, meta.Description = MetaName, ""
 		c.Fields = append(c.Fields, meta)
 	}
+	for _, f := range c.Fields {
+		f.Declared = cmp.Or(f.Declared, c.Properties[DeclaredProperty+f.Name])
+		delete(c.Properties, DeclaredProperty+f.Name)
+	}
 	c.mendDefaultTimes()
 	if c.Key() == nil {
 		return nil, fault.Unsupported.Errorf("collection %q has no Int64 or VarChar primary key", c.Name)
 	}
 	return c, nil
 }
+
+// DeclaredProperty, with a field's name after it, holds its Declared where Milvus keeps no description.
+const DeclaredProperty = "milvus_flight.declared."
 
 // MaxFieldID is the property in which Milvus 3.0 keeps the highest field ID that it has given out.
 const MaxFieldID = "max_field_id"

@@ -14,11 +14,13 @@ import (
 	"milvusflight/internal/fault"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 	"milvusflight/milvusio/internal/catalog"
 )
 
 type makerCalls interface {
+	Release(context.Context) (release.Release, error)
 	CreateDatabase(context.Context, *pb.CreateDatabaseRequest, ...option) (*commonpb.Status, error)
 	DropDatabase(context.Context, *pb.DropDatabaseRequest, ...option) (*commonpb.Status, error)
 	CreateCollection(context.Context, *pb.CreateCollectionRequest, ...option) (*commonpb.Status, error)
@@ -68,7 +70,11 @@ func (m Maker) DropDatabase(ctx context.Context, name string) error {
 func (m Maker) createCollection(
 	ctx context.Context, want *schema.Collection,
 ) (got *schema.Collection, made bool, err error) {
-	request, err := creationOf(want)
+	milvus, err := m.milvus.Release(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	request, err := creationOf(want, milvus)
 	if err != nil {
 		return nil, false, err
 	}
@@ -91,7 +97,7 @@ func (m Maker) createCollection(
 	return got, true, nil
 }
 
-func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
+func creationOf(want *schema.Collection, milvus release.Release) (*pb.CreateCollectionRequest, error) {
 	design := want.Proto()
 	for _, f := range design.Fields {
 		f.FieldID = 0 // Milvus numbers them
@@ -100,7 +106,13 @@ func creationOf(want *schema.Collection) (*pb.CreateCollectionRequest, error) {
 	if err != nil {
 		return nil, fault.Invalid.Errorf("the schema of collection %q cannot be encoded: %w", want.Name, err)
 	}
-	properties := maps.Clone(want.Properties)
+	properties := map[string]string{}
+	maps.Copy(properties, want.Properties)
+	for _, f := range want.Fields {
+		if f.Declared != "" && milvus.Has(release.DropsDescriptions) {
+			properties[schema.DeclaredProperty+f.Name] = f.Declared
+		}
+	}
 	delete(properties, schema.MaxFieldID)    // it would pass for a sign of dropped fields
 	delete(properties, "preserve_field_ids") // of a restored snapshot; it would forbid Milvus to number the fields
 	return &pb.CreateCollectionRequest{

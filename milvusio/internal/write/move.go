@@ -13,6 +13,7 @@ import (
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
+	"milvusflight/internal/release"
 	"milvusflight/internal/schema"
 )
 
@@ -104,6 +105,8 @@ func (m *mover) look(flushed bool) (err error) {
 		return fmt.Errorf("an upsert must look which partitions of collection %q hold its keys: %w", name, err)
 	case err == nil:
 		return nil
+	case m.to.plan.Routes() && m.to.milvus.Has(release.KeysSpanPartitions):
+		return nil
 	case m.to.plan.Routes():
 		m.warn(fmt.Sprintf("a row whose %s was changed will be in collection %q twice, since its keys cannot be "+
 			"looked for: %v", schema.PartitionNameColumn.Name, name, err))
@@ -140,6 +143,9 @@ func (m *mover) upsert(b *convert.Batch, write func(*convert.Batch, byPartition)
 	moves := settle(keys, b.Partition, before)
 	if m.finder == nil {
 		m.leaveAllOthers(b, moves)
+	}
+	if m.to.milvus.Has(release.KeysSpanPartitions) { // the upsert moves the row, and a delete would take the new one
+		moves.deletes = nil
 	}
 	m.warnOfShared(moves.shared)
 	if m.to.plan.Routes() { // otherwise a key goes to the same partition each time

@@ -18,8 +18,8 @@ func (st *step) replacement(ctx context.Context, to route) (*schema.Collection, 
 	if coll, err := st.config.Catalog.LookUp(ctx, st.destination()); coll != nil || err != nil {
 		return coll, err
 	}
-	old, awaitedFirstRow := to.original, st.job.Collection != 0
-	if !st.begins && old != nil && !awaitedFirstRow {
+	old := to.original
+	if !st.begins && old != nil && !st.job.Unsized {
 		return nil, st.jobEnded()
 	}
 	if old == nil {
@@ -45,7 +45,7 @@ func (st *step) replacement(ctx context.Context, to route) (*schema.Collection, 
 // With no original there is nothing to replace, and it returns missing.
 func (st *step) emptySuccessor(ctx context.Context, missing error) (*schema.Collection, error) {
 	switch old, err := st.config.Catalog.LookUp(ctx, st.cmd.Target); {
-	case old == nil || !st.begins && st.job.Collection == 0:
+	case old == nil || !st.begins && !st.job.Unsized:
 		return nil, cmp.Or(err, missing)
 	case st.columns == nil:
 		return nil, fault.Invalid.Errorf(`there was no row to take the vector's dimension from: ` +

@@ -100,7 +100,7 @@ func (st *step) awaitFirstRow(ctx context.Context, waiting route) error {
 	}
 	if st.cmd.Overwrite {
 		if waiting.original != nil {
-			st.job.Collection = waiting.original.ID
+			st.job.Collection, st.job.Unsized = waiting.original.ID, true
 		}
 		return st.unchanged(st.checkOverwrite(ctx, waiting))
 	}
