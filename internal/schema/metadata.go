@@ -88,8 +88,10 @@ func namedMetadata(fields []*Field) []map[string]string {
 
 // IsHidden reports whether a column is one of the hidden ones, as a read gave it. One that was renamed is not.
 func IsHidden(column arrow.Field) bool {
-	typeName, _ := column.Metadata.GetValue(keyType)
-	isSame := func(f *Field) bool { return strings.EqualFold(f.Name, column.Name) && f.Type.String() == typeName }
+	typeName, hasType := column.Metadata.GetValue(keyType) // The jar marks Spark's metadata columns with no type.
+	isSame := func(f *Field) bool {
+		return strings.EqualFold(f.Name, column.Name) && (!hasType || f.Type.String() == typeName)
+	}
 	return column.Metadata.FindKey(keyHidden) >= 0 && slices.ContainsFunc(Hidden, isSame)
 }
 
