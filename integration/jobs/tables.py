@@ -249,6 +249,18 @@ def delete_and_truncate_keep_to_the_rows_that_the_table_shows(on):
             on.spark.sql(f"{statement.format(table)} text = 'new'")
 
 
+@job(cannot=ONLY_MILVUS)
+def delete_takes_no_row_that_only_shares_a_key(on):
+    table = Table(on).fill(frame(on, range(3)).union(frame(on, range(1), "new")))
+    for condition in ("text = 'old'", "upper(text) = 'OLD'"):
+        with pytest.raises(Exception, match=r"key 0\b"):
+            on.spark.sql(f"DELETE FROM {table} WHERE {condition}")
+    assert table.read().count() == 4
+    table.read().dropDuplicates(["id"]).writeTo(table.name).overwrite(lit(True))
+    on.spark.sql(f"DELETE FROM {table} WHERE id % 2 = 0")
+    assert table.stored() == expected([1])
+
+
 @job(cannot=NO_CATALOG, every_spark=True)
 def rename_takes_a_short_or_a_full_name_that_is_free(on):
     first, second, taken = Table(on).fill(frame(on, range(2))), Table(on), Table(on).create()

@@ -1,16 +1,18 @@
 package zilliztech.spark.milvus.table
 
+import org.apache.spark.sql.SparkSession
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.connector.expressions.{Expressions, NamedReference}
 import org.apache.spark.sql.connector.read.ScanBuilder
 import org.apache.spark.sql.connector.write._
+import org.apache.spark.sql.functions.count
 import org.apache.spark.sql.types.{StringType, StructType}
 import org.apache.spark.sql.util.CaseInsensitiveStringMap
 
 import zilliztech.spark.milvus.flight.Connection
 import zilliztech.spark.milvus.read.{MilvusScanBuilder, Snapshots}
 import zilliztech.spark.milvus.write.{Assignment, Job}
-import zilliztech.spark.milvus.{HiddenColumns, Json, Settings}
+import zilliztech.spark.milvus.{HiddenColumns, Json, OptionKeys, Settings}
 
 /** A DELETE with any condition: Spark finds the rows, and their keys are written in mode `delete`. */
 private[table] final class DeleteByKeys(including: CaseInsensitiveStringMap => Settings, schema: StructType)
@@ -45,6 +47,7 @@ private object DeleteByKeys {
     private var job: Option[Job] = None
 
     override def createBatchWriterFactory(info: PhysicalWriteInfo): DeltaWriterFactory = {
+      refuseKeysStoredTwice()
       val command = Json.extend(settings.target, "mode" -> "delete")
       job = Some(Job.begin(new Connection(settings), command, Assignment.unchanged(keys)))
       new Writers(job.get)
@@ -53,6 +56,20 @@ private object DeleteByKeys {
     override def useCommitCoordinator(): Boolean = false
     override def commit(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.commit(messages))
     override def abort(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.abort())
+
+    /** Milvus deletes every row of a key, and only one of them may meet the condition, or the table's filter. */
+    private def refuseKeysStoredTwice(): Unit = {
+      val whole = SqlTable.live(settings) -- Set(OptionKeys.Filter, OptionKeys.Columns)
+      val rows = SparkSession.active.read.format("milvus").options(whole.typed).load()
+      val names = keys.fieldNames.toList.map(name => s"`$name`")
+      val counted = rows.selectExpr(names: _*).groupBy(names.head, names.tail: _*).agg(count("*").as("row count"))
+      for (twice <- counted.where("`row count` > 1").head(1)) {
+        throw new IllegalStateException(
+          s"nothing was deleted: key ${twice.get(0)} of ${settings.fullName} is stored more than once, and Milvus " +
+            "would delete all its rows. First overwrite the table with dropDuplicates of its key"
+        )
+      }
+    }
   }
 
   private final class Writers(job: Job) extends DeltaWriterFactory {
