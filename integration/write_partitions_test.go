@@ -362,8 +362,8 @@ func TestManyPartitionsInterleaved(t *testing.T) {
 	})
 }
 
+// It is not parallel, for the same reason as TestReadingTakesTheQueryPrivilege.
 func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
-	t.Parallel()
 	env := harness.On(t, harness.S3)
 	c, user := withNoted(t, env, "1a@p1 2a"), env.NewUser(t)
 	user.Grant(c, "Upsert")
@@ -378,6 +378,9 @@ func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
 	})
 	harness.Refused(t, err, codes.PermissionDenied, "neither look", `name the "partition"`)
 	cmd.Partition = "_default"
-	check.Must(driver.Put(cmd, notedRecord("2b")))
+	harness.Eventually(t, "the first grant", func() bool {
+		_, err = driver.Put(cmd, notedRecord("2b"))
+		return err == nil
+	})
 	isNoted(t, env, c, "1a@p1 2b")
 }

@@ -259,3 +259,43 @@ func TestARetryWithAutoIDNamesTheBadRow(t *testing.T) {
 		counts(t, c, 0)
 	})
 }
+
+// More rows than one request takes, through each job that a table with partitions meets.
+func TestAPartitionedTableFollowsAModel(t *testing.T) {
+	t.Parallel()
+	env, r := harness.On(t, harness.S3), seeded(1414)
+	server, c := env.Server(t), env.Reserve(t).Create(notedFields()...)
+	const rows = 12_000
+	notes, homes := make([]string, rows), make([]string, rows)
+	text := func(chosen func(id int) bool, named bool) string {
+		var words []string
+		for id, note := range notes {
+			if word := fmt.Sprint(id, note); chosen(id) && named {
+				words = append(words, word+homes[id])
+			} else if chosen(id) {
+				words = append(words, word)
+			}
+		}
+		return strings.Join(words, " ")
+	}
+	for id := range rows {
+		notes[id], homes[id] = "a", []string{"", "@p1", "@p2"}[r.IntN(3)]
+	}
+	mustWrite(t, server, c, client.WriteOptions{}, notedRecord(text(func(int) bool { return true }, true)))
+
+	columns := client.ReadOptions{Columns: []string{"id", "note", "vec", "_partition"}}
+	reader := check.Must(server.Read(t.Context(), c.Name, columns))
+	defer reader.Release()
+	check.Must(server.Write(t.Context(), c.Name, reader, client.WriteOptions{Mode: "import", Overwrite: true}))
+
+	for id := range notes {
+		notes[id] = []string{"a", "b"}[r.IntN(2)]
+	}
+	changed := text(func(id int) bool { return notes[id] == "b" }, false)
+	mustWrite(t, server, c, client.WriteOptions{Mode: "upsert"}, notedRecord(changed))
+	deleted := check.Must(deleteWhere(server, c, `"where": {"op": "<", "column": "note", "values": ["b"]}`))
+	left := text(func(id int) bool { return notes[id] == "b" }, true)
+	if isNoted(t, env, c, left); int(deleted.Rows) != rows-len(strings.Fields(left)) {
+		t.Errorf("it counts %d rows as deleted", deleted.Rows)
+	}
+}
