@@ -256,6 +256,16 @@ func TestAnUpsertOnLiteLosesNoRowThatMoves(t *testing.T) {
 	isNoted(t, env, c, "1b@p2 2b@p1 3c")
 }
 
+func TestAnUpsertDoesWithoutStorageThatIsOutOfReach(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	server := env.Server(t, func(o *harness.Options) { o.Env.Endpoint = "http://" + harness.ClosedPort(t) })
+	c := withNoted(t, env, "1a@p1 2a")
+	mustWrite(t, server, c, client.WriteOptions{Mode: "upsert"}, notedRecord("1b 2b 3b"))
+	warned(t, server.Warnings(), "move to partition _default")
+	isNoted(t, env, c, "1b 2b 3b")
+}
+
 func TestAnUpsertFindsTheKeyThatQueryLoses(t *testing.T) {
 	t.Parallel()
 	env := harness.On(t, harness.S3)

@@ -43,7 +43,8 @@ func TestDeleteWhere(t *testing.T) {
 	onRealAndLatest(t, func(t *testing.T, env *harness.Env) {
 		eachCase(t, cases, func(t *testing.T, d deleteCase) {
 			eachCase(t, map[string]bool{"storage": false, "query": true}, func(t *testing.T, byQuery bool) {
-				if keyTwice := strings.Contains(d.before, " 1"); env.Profile == harness.Lite3 && (!byQuery || keyTwice) {
+				keyTwice := strings.Contains(d.before, " 1")
+				if env.Profile == harness.Lite3 && (!byQuery || keyTwice) {
 					t.Skip("has no storage, and keeps a key once")
 				}
 				c, server := withNoted(t, env, d.before), env.Server(t)

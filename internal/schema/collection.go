@@ -83,7 +83,7 @@ func FromDescription(database string, d *milvuspb.DescribeCollectionResponse) (*
 	return c, nil
 }
 
-// DeclaredProperty, with a field's name after it, holds its Declared where Milvus keeps no description.
+// DeclaredProperty starts the name of the property that has a field's Declared, where Milvus keeps no description.
 const DeclaredProperty = "milvus_flight.declared."
 
 // MaxFieldID is the property in which Milvus 3.0 keeps the highest field ID that it has given out.

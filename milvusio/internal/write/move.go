@@ -100,8 +100,10 @@ func (st *step) openMover(ctx context.Context, to route, upserts *mutation.Sende
 // look finds a way to tell where keys are, or settles for doing without.
 func (m *mover) look(flushed bool) (err error) {
 	name := m.cmd.Collection
-	switch m.finder, err = m.openFinder(m.ctx, m.to, flushed); {
-	case isPassing(m.ctx, err):
+	m.finder, err = m.openFinder(m.ctx, m.to, flushed)
+	// Storage that is out of reach may stay so, since most writes never need it.
+	switch ofMilvus := milvusrpc.AsError(err) != nil || m.ctx.Err() != nil; {
+	case ofMilvus && isPassing(m.ctx, err):
 		return fmt.Errorf("an upsert must look which partitions of collection %q hold its keys: %w", name, err)
 	case err == nil:
 		return nil
