@@ -372,25 +372,43 @@ func TestManyPartitionsInterleaved(t *testing.T) {
 	})
 }
 
-// It is not parallel, for the same reason as TestReadingTakesTheQueryPrivilege.
 func TestAnUpsertThatCanNeitherLookNorDeleteIsRefused(t *testing.T) {
-	env := harness.On(t, harness.S3)
-	c, user := withNoted(t, env, "1a@p1 2a"), env.NewUser(t)
-	user.Grant(c, "Upsert")
-	driver, cmd := env.Server(t).Stock().As(user.Token), writeTo(c)
-	cmd.Mode = protocol.ModeUpsert
-	_, err := driver.Begin(cmd, notedRecord("").Schema())
-	harness.Refused(t, err, codes.PermissionDenied, "Grant ShowPartitions", `name the "partition"`)
-	user.Grant(c, "ShowPartitions")
-	harness.Eventually(t, "the grant", func() bool {
-		_, err = driver.Begin(cmd, notedRecord("").Schema())
-		return !check.Mentions(err, "Grant ShowPartitions")
-	})
-	harness.Refused(t, err, codes.PermissionDenied, "neither look", `name the "partition"`)
-	cmd.Partition = "_default"
-	harness.Eventually(t, "the first grant", func() bool {
-		_, err = driver.Put(cmd, notedRecord("2b"))
-		return err == nil
-	})
+	t.Parallel()
+	env, milvus := harness.StandIn(t, standin.Config{Release: "2.5.27"})
+	c, plain, driver := withNoted(t, env, "1a@p1 2a"), withNoted(t, env, "1a"), env.Server(t).Stock()
+	upsert := func(c *harness.Collection, partition string) error {
+		cmd := writeTo(c)
+		cmd.Mode, cmd.Partition = protocol.ModeUpsert, partition
+		_, err := driver.Put(cmd, notedRecord("2b"))
+		return err
+	}
+	undos := []func(){milvus.Deny("Query"), milvus.Deny("Delete")}
+	harness.Refused(t, upsert(c, ""), codes.PermissionDenied, "neither look", `name the "partition"`)
+	undos = append(undos, milvus.Deny("ShowPartitions"))
+	harness.Refused(t, upsert(c, ""), codes.PermissionDenied, "Grant ShowPartitions", `name the "partition"`)
+	if sent := milvus.Calls("Upsert"); len(sent) > 0 {
+		t.Fatalf("%d requests were sent before the refusal", len(sent))
+	}
+	check.OK(t, upsert(c, "_default"))
+	check.OK(t, upsert(plain, ""))
+	for _, undo := range undos {
+		undo()
+	}
 	isNoted(t, env, c, "1a@p1 2b")
+	isNoted(t, env, plain, "1a 2b")
+}
+
+func TestTheStreamsOfAnUpsertShareOneFlush(t *testing.T) {
+	t.Parallel()
+	env, milvus := harness.StandIn(t, standin.Config{Release: "2.5.27"})
+	c, driver := withNoted(t, env, "1a@p1 2a@p2"), env.Server(t).Stock()
+	cmd := writeTo(c)
+	cmd.Mode = protocol.ModeUpsert
+	cmd = check.Must(driver.Begin(cmd, notedRecord("").Schema()))
+	one, other := check.Must(driver.Put(cmd, notedRecord("1b"))), check.Must(driver.Put(cmd, notedRecord("2b")))
+	check.Must(driver.Commit(cmd, one, other))
+	if flushes := len(milvus.Calls("Flush")); flushes != 1 {
+		t.Errorf("it flushed %d times", flushes)
+	}
+	isNoted(t, env, c, "1b@p1 2b@p2")
 }
