@@ -23,6 +23,7 @@ def test_a_stage_that_runs_again(spark, collection, rows, group, folder):
     assert summary(collection.read()) == each_once(0, 2 * TASK_ROWS)
 
 
+@pytest.mark.every_spark
 def test_a_retry_into_auto_id_fails_saying_why(collection, rows):
     with pytest.raises(Exception, match=r"(?s)died on purpose\s+Spark ran the task again.*cannot retry .* auto ID"):
         collection.write(troubled(rows, "DieOnce"), {"milvus.collection.autoID": "true"})
