@@ -46,7 +46,11 @@ func TestBothPathsNameEachRowsPartition(t *testing.T) {
 		harness.SameRows(t, got, harness.Only(inB, "id"), "id")
 	}
 	c.Insert("d", rows[:1])
-	_, err := harness.TryRows(server.Client, c.Name, client.ReadOptions{Method: "query", Columns: []string{"_partition"}})
+	_, err := harness.TryRows(
+		server.Client,
+		c.Name,
+		client.ReadOptions{Method: "query", Columns: []string{"_partition"}},
+	)
 	harness.Refused(t, err, codes.FailedPrecondition, "in several partitions", "read from storage")
 }
 

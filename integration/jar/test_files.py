@@ -2,12 +2,14 @@
 
 import json
 import struct
+import subprocess
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.fs
 import pytest
 from collection import create, each_once, numbered, summary
+from service_options import variables_for
 
 
 def binlog(spark, *paths, **options):
@@ -165,3 +167,22 @@ def test_the_scala_helpers(spark):
     assert (options.port(), options.collectionName(), options.bucket()) == (19530, "hello_milvus", "a-bucket")
     helper = spark._jvm.zilliztech.spark.milvus.binlog.MilvusBinlogUtil
     assert list(helper.littleEndianBinaryToFloatArray(struct.pack("<2f", 1.5, -2))) == [1.5, -2]
+
+
+@pytest.mark.every_spark
+def test_spark_reads_an_export_with_nulls(spark, lite, binary, tmp_path):
+    collection, file = lite(), tmp_path / "rows.parquet"
+    df = spark.range(0, 50, 1, 1).selectExpr(
+        "id",
+        "array(float(id), 0.5F) AS vec",
+        "map(id, 0.5F, 4000000000L, 2F) AS words",
+        "if(id % 3 = 0, NULL, array(id, 1)) AS list",
+        "if(id % 4 = 0, NULL, concat('row ', id)) AS text",
+        "if(id % 5 = 0, NULL, id % 2 = 0) AS flag",
+    )
+    collection.write(df, create(vectors={"vec": 2, "words": 0}, nullable=["list", "text", "flag"], load=True))
+    export = [binary, "export", collection.name, file, "--method", "query"]
+    subprocess.run(export, env=variables_for(collection.connection), check=True)
+    exported = spark.read.parquet(str(file))
+    assert exported.orderBy("id").collect() == df.collect()
+    assert exported.where("text IS NULL AND id > 10").count() == df.where("text IS NULL AND id > 10").count()

@@ -71,9 +71,10 @@ def test_every_type_comes_back_in_columnar_batches(typed):
 
 
 @pytest.mark.every_spark
-@pytest.mark.parametrize("codec", ["lz4", "ZSTD"])
-def test_compressed_batches(typed, codec):
-    assert as_inserted(typed.flushed({"milvus.flight.compression": codec})) == LIVE
+@pytest.mark.parametrize("socket", ["true", "false"])
+@pytest.mark.parametrize("codec", ["none", "lz4", "ZSTD"])
+def test_batches_on_each_route(typed, codec, socket):
+    assert as_inserted(typed.flushed({"milvus.flight.compression": codec, "milvus.flight.socket": socket})) == LIVE
 
 
 def test_the_python_package_gives_the_same_schema(typed, binary, monkeypatch):

@@ -7,6 +7,7 @@ import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from collection import each_once, numbered, summary, troubled
@@ -27,17 +28,30 @@ def hold_read(pool, df, folder, group):
     return result
 
 
+def sockets_of(pid):
+    """The path of a server's local socket, and how many callers are on it, as Linux tells."""
+    held = set()
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            held.add(os.readlink(link))
+    lines = [line.split() for line in Path("/proc/net/unix").read_text().splitlines()]
+    paths = [line[7] for line in lines if f"socket:[{line[6]}]" in held and len(line) > 7]
+    return SimpleNamespace(path=paths[0], connected=len(paths) - 1) if paths else SimpleNamespace(connected=0)
+
+
 def failed_tasks(spark, group):
     return sum(stage.numFailedTasks() for stage in stages(spark, group))
 
 
-def test_an_embedded_server_is_shared_and_started_again(spark, large, tmp_path, group, folder):
+@pytest.mark.parametrize("socket", ["true", "false"])
+def test_an_embedded_server_is_shared_and_started_again(spark, large, tmp_path, group, folder, socket):
     before = set(children(driver_pid(spark), "serve --embedded"))
-    own = {"milvus.flight.memoryLimit": "200MiB"}
+    own = {"milvus.flight.memoryLimit": "200MiB", "milvus.flight.socket": socket}
     assert large.flushed(own).count() == large.flushed(own | {"milvus.columns": "id"}).count()
     [server] = set(children(driver_pid(spark), "serve --embedded")) - before
     with ThreadPoolExecutor() as pool:
         result = hold_read(pool, large.flushed(own), tmp_path, group)
+        assert bool(sockets_of(server).connected) == (socket == "true")
         os.kill(server, signal.SIGKILL)
         (tmp_path / "open").touch()
         assert result.result() == each_once(0, 10_000)
@@ -93,6 +107,23 @@ def test_sparks_local_folder_serves_where_the_temporary_one_cannot(spark, large,
     assert processes()[server][1].startswith(f"{folder}/local/")
     assert large.flushed(own).count() == 10_000
     assert [*unusable.glob("milvus-flight-*"), *folder.glob("local/milvus-flight*")] == []
+
+
+def test_a_cancelled_job_leaves_the_socket_and_flight_serves_without_it(spark, large, tmp_path, group):
+    before = set(children(driver_pid(spark), "serve --embedded"))
+    df = large.flushed({"milvus.flight.memoryLimit": "201MiB"})
+    assert df.count() == 10_000
+    [server] = set(children(driver_pid(spark), "serve --embedded")) - before
+    with ThreadPoolExecutor() as pool:
+        result = hold_read(pool, df, tmp_path, group)
+        assert sockets_of(server).connected
+        spark.sparkContext.cancelJobGroup(group)
+        with pytest.raises(Exception, match="cancelled"):
+            result.result()
+    eventually(lambda: not sockets_of(server).connected, "the cancelled job has closed its streams")
+    spark.sparkContext.setJobGroup(group + "_later", "")
+    os.remove(sockets_of(server).path)
+    assert summary(df) == each_once(0, 10_000)
 
 
 def test_a_read_goes_on_with_another_replica(spark, large, binary, tmp_path, group):

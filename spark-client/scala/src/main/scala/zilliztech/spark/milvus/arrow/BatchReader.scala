@@ -5,15 +5,15 @@ import org.apache.spark.sql.connector.read.PartitionReader
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.sql.vectorized.{ColumnVector, ColumnarBatch}
 
-import zilliztech.spark.milvus.flight.{Bytes, Call, Proto}
+import zilliztech.spark.milvus.flight.{Bytes, Messages}
 
-/** A call's batches, each valid until the next. It owns the call. `check` sees the schema before any row. */
-private[milvus] final class BatchReader(call: Call, check: StructType => Unit = _ => ())
+/** A stream's batches, each valid until the next. It owns the stream. `check` sees the schema before any row. */
+private[milvus] final class BatchReader(messages: Messages, check: StructType => Unit = _ => ())
     extends PartitionReader[ColumnarBatch] {
   private var batch: ColumnarBatch = _
 
   private lazy val fields: Seq[ArrowField] =
-    SchemaCodec.fromHeader(message().getOrElse(Bytes.malformed("a stream has no schema")).bytes(Proto.Data.Header))
+    SchemaCodec.fromHeader(message().getOrElse(Bytes.malformed("a stream has no schema")).header)
 
   private lazy val vectors: Array[ArrowVector] = {
     check(schema)
@@ -25,7 +25,7 @@ private[milvus] final class BatchReader(call: Call, check: StructType => Unit = 
   override def next(): Boolean = {
     val columns = vectors
     message().exists { data =>
-      val parts = new BatchParts(data.bytes(Proto.Data.Header), data.bytes(Proto.Data.Body))
+      val parts = new BatchParts(data.header, data.body)
       for (column <- columns) if (column.load(parts) != parts.rows) Bytes.malformed("columns differ in length")
       batch = new ColumnarBatch(columns.toArray[ColumnVector], parts.rows)
       true
@@ -34,13 +34,11 @@ private[milvus] final class BatchReader(call: Call, check: StructType => Unit = 
 
   override def get(): ColumnarBatch = batch
 
-  override def close(): Unit = call.close()
+  override def close(): Unit = messages.close()
 
-  /** The next one that holds more than metadata. */
-  @scala.annotation.tailrec
-  private def message(): Option[Proto.Message] = {
-    val received = call.receive()
-    received.foreach(data => TaskCounters.addBytesRead(data.size.toLong))
-    if (received.exists(_.bytes(Proto.Data.Header).length == 0)) message() else received
+  private def message(): Option[Messages.Message] = {
+    val received = messages.next()
+    received.foreach(data => TaskCounters.addBytesRead(data.header.length.toLong + data.body.length))
+    received
   }
 }

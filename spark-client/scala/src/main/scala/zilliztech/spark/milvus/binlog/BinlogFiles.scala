@@ -9,7 +9,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap
 import org.apache.spark.util.SerializableConfiguration
 
 import zilliztech.spark.milvus.arrow.{BatchReader, SparkTypes}
-import zilliztech.spark.milvus.flight.Connection
+import zilliztech.spark.milvus.flight.{Connection, Messages}
 import zilliztech.spark.milvus.{Json, OptionKeys, Settings}
 
 /** The files that a `load` names. Hadoop fetches them and the server decodes them. */
@@ -34,7 +34,7 @@ private final class BinlogFiles(paths: Seq[String], settings: Settings, hadoop: 
     val call =
       try connection.exchange(command, file)
       finally file.close()
-    new BatchReader(call, found => expected.foreach(SparkTypes.checkSame(_, found, name)))
+    new BatchReader(Messages.of(call), found => expected.foreach(SparkTypes.checkSame(_, found, name)))
   }
 
   private def filesUnder(system: FileSystem, status: FileStatus): List[FileStatus] =

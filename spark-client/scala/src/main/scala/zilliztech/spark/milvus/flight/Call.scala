@@ -83,8 +83,7 @@ private[milvus] final class Call(server: Server, method: String, headers: Metada
   private def await(done: => Boolean, patience: Duration = Duration.Inf): Unit = {
     val start = System.nanoTime
     while (ending.isEmpty && !(done && (arrived.nonEmpty || events.isEmpty))) {
-      // Spark does not interrupt a cancelled task's thread unless it is told to.
-      if (Option(TaskContext.get()).exists(_.isInterrupted())) throw new TaskKilledException("cancelled")
+      Call.checkTaskGoesOn()
       if ((System.nanoTime - start).nanos > patience) {
         throw new FlightException("DEADLINE_EXCEEDED", s"the server did not answer $method in $patience")
       }
@@ -97,6 +96,10 @@ private[milvus] final class Call(server: Server, method: String, headers: Metada
 }
 
 private object Call {
+
+  /** Spark does not interrupt a cancelled task's thread unless it is told to. */
+  def checkTaskGoesOn(): Unit =
+    if (Option(TaskContext.get()).exists(_.isInterrupted())) throw new TaskKilledException("cancelled")
 
   /** Lets gRPC copy the parts straight into its frames. */
   private final class Outgoing(parts: Proto.Parts) extends InputStream with Drainable with KnownLength {

@@ -42,10 +42,16 @@ private[milvus] final class Connection(settings: Settings) extends Serializable 
     act(name, body)
   }
 
-  /** The caller reads the batches and closes the call. */
-  def get(ticket: Array[Byte]): Call = open("DoGet") { call =>
-    call.send(Proto.field(Proto.Content, ticket))
-    call.doneSending()
+  /** The caller reads the batches and closes them. */
+  def get(ticket: Array[Byte]): Messages = {
+    val target = server
+    val headers = headersFor(target)
+    target.dialLocally().map(LocalSocket.request(target, _, headers, ticket)).getOrElse {
+      Messages.of(open("DoGet") { call =>
+        call.send(Proto.field(Proto.Content, ticket))
+        call.doneSending()
+      })
+    }
   }
 
   /** The caller sends the batches, reads the result and closes the call. */
@@ -129,19 +135,21 @@ private[milvus] final class Connection(settings: Settings) extends Serializable 
 
   private def dial(method: String): Call = {
     val target = server
-    val headers = new Metadata
-    def add(header: String, value: String, option: String): Unit = {
-      if (!value.forall(c => c >= ' ' && c <= '~')) {
-        throw new IllegalArgumentException(s"option $option may hold only printable ASCII characters")
-      }
-      headers.put(Metadata.Key.of(header, Metadata.ASCII_STRING_MARSHALLER), value)
-    }
+    val metadata = new Metadata
+    for ((name, value) <- headersFor(target))
+      metadata.put(Metadata.Key.of(name, Metadata.ASCII_STRING_MARSHALLER), value)
+    new Call(target, method, metadata)
+  }
+
+  private def headersFor(target: Server): Map[String, String] = {
+    def printable(value: String, option: String): String =
+      if (value.forall(c => c >= ' ' && c <= '~')) value
+      else throw new IllegalArgumentException(s"option $option may hold only printable ASCII characters")
     val token = settings.text(MILVUS_TOKEN).getOrElse(s"${settings.username}:${settings.password}")
     val authorization =
       if (token.contains(":")) s"Basic ${Base64.getEncoder.encodeToString(token.getBytes(UTF_8))}" else s"Bearer $token"
-    add("authorization", authorization, MILVUS_TOKEN)
-    target.accessToken.foreach(add("x-access-token", _, OptionKeys.FlightAccessToken))
-    new Call(target, method, headers)
+    Map("authorization" -> printable(authorization, MILVUS_TOKEN)) ++
+      target.accessToken.map("x-access-token" -> printable(_, OptionKeys.FlightAccessToken))
   }
 }
 

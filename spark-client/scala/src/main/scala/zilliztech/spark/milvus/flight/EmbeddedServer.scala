@@ -1,7 +1,8 @@
 package zilliztech.spark.milvus.flight
 
-import java.io.{BufferedReader, IOException, InputStream, InputStreamReader}
+import java.io.{BufferedReader, File, IOException, InputStream, InputStreamReader}
 import java.net.{InetSocketAddress, URI}
+import java.nio.channels.SocketChannel
 import java.nio.charset.StandardCharsets.UTF_8
 import java.security.SecureRandom
 import java.util.concurrent.{CompletableFuture, TimeUnit}
@@ -27,37 +28,48 @@ private[flight] final class EmbeddedServer private (process: Process, options: M
     Log.info(s"server: $line")
   }
 
-  override val uri: String =
-    try handshake()
+  private val addresses =
+    try handshake().split(" and unix://", 2)
     catch {
       case failure: Throwable =>
         process.destroyForcibly()
         throw failure
     }
 
-  private var channels = List.empty[ManagedChannel]
+  override val uri: String = addresses.head
+  private val socket = addresses.lift(1)
+
+  private var calls = List.empty[() => Boolean] // Each tells whether it is open.
   private var lastUsed = System.nanoTime
 
   override def dial(): ManagedChannel = synchronized {
     val parsed = new URI(uri)
     // Given an address and not a name, gRPC looks for no proxy.
     val address = new InetSocketAddress(parsed.getHost, parsed.getPort)
-    channels ::= open(NettyChannelBuilder.forAddress(address, InsecureChannelCredentials.create()))
-    channels.head
+    val channel = open(NettyChannelBuilder.forAddress(address, InsecureChannelCredentials.create()))
+    calls ::= (() => !channel.isShutdown)
+    channel
+  }
+
+  override def dialLocally(): Option[SocketChannel] = socket.flatMap(LocalSocket.connect).map { channel =>
+    synchronized(calls ::= (() => channel.isOpen))
+    channel
   }
 
   def noteUse(): Unit = synchronized { lastUsed = System.nanoTime }
 
   /** How long it has had no call, as far as those who ask this have seen. Each call has a channel of its own. */
   def idleFor: FiniteDuration = synchronized {
-    if (channels.nonEmpty) noteUse()
-    channels = channels.filterNot(_.isShutdown)
+    if (calls.nonEmpty) noteUse()
+    calls = calls.filter(isOpen => isOpen())
     (System.nanoTime - lastUsed).nanos
   }
 
   def stop(): Unit = {
     Try(process.getOutputStream.close())
     if (!process.waitFor(5, TimeUnit.SECONDS)) process.destroyForcibly()
+    // It is there only if the server was killed.
+    for (file <- socket.map(new File(_)) if file.delete()) file.getParentFile.delete()
   }
 
   override protected def lost(detail: String): String =
@@ -66,7 +78,8 @@ private[flight] final class EmbeddedServer private (process: Process, options: M
   def isAlive = process.isAlive
 
   private def handshake(): String = {
-    val settings = Json.obj("options" -> options, "access_token" -> accessToken, "ticket_key" -> ticketKey)
+    val settings =
+      Json.obj("options" -> options, "access_token" -> accessToken, "ticket_key" -> ticketKey, "socket" -> true)
     try {
       process.getOutputStream.write(Json.mapper.writeValueAsBytes(settings) :+ '\n'.toByte)
       process.getOutputStream.flush()

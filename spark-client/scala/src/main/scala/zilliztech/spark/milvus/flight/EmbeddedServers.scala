@@ -23,8 +23,8 @@ private[flight] object EmbeddedServers {
   def get(options: Map[String, String], ticketKey: String): EmbeddedServer = synchronized {
     if (TaskContext.get() == null) SparkSession.getDefaultSession.map(_.sparkContext).foreach(stopWith)
     val key = options -> ticketKey
-    val server = running.get(key).filter(_.isAlive).getOrElse(EmbeddedServer.start(options, ticketKey))
-    running(key) = server
+    if (running.get(key).exists(!_.isAlive)) running.remove(key).foreach(_.stop())
+    val server = running.getOrElseUpdate(key, EmbeddedServer.start(options, ticketKey))
     server.noteUse()
     server
   }

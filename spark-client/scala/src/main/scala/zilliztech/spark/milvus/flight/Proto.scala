@@ -59,8 +59,6 @@ private[milvus] object Proto {
       }
     }
 
-    def size: Int = whole.length
-
     def all(number: Int): Seq[Bytes] = delimited.collect { case (`number`, content) => content }
 
     def bytes(number: Int): Bytes = all(number).lastOption.getOrElse(Bytes.empty)

@@ -1,5 +1,7 @@
 package zilliztech.spark.milvus.flight
 
+import java.nio.channels.SocketChannel
+
 import io.grpc.netty.shaded.io.grpc.netty.NettyChannelBuilder
 import io.grpc.{ManagedChannel, Status}
 
@@ -11,6 +13,9 @@ private[flight] trait Server {
 
   /** A new connection, which the caller shuts down. */
   def dial(): ManagedChannel
+
+  /** A new connection to its local socket, if that can be had. The caller closes it. */
+  def dialLocally(): Option[SocketChannel] = None
 
   /** Why the connection failed, given what the network said. */
   protected def lost(detail: String): String
