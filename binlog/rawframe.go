@@ -18,6 +18,7 @@ const (
 
 	frameSingleSegment, frameChecksum, frameOtherFlags = 0x20, 0x04, 0x1b // of the descriptor
 	blockLast, blockType                               = 0x01, 0x06       // of a block header
+	blockHeaderBytes                                   = 3
 )
 
 var errFrameChecksum = errors.New("it fails its checksum")
@@ -45,15 +46,22 @@ func readRawFrame(r *io.LimitedReader, target []byte) (ok bool, err error) {
 	}
 	next(sizeBytes)
 	digest := xxhash.New()
+	header := next(blockHeaderBytes)
 	for last := false; !last; {
-		header := next(3)
 		size := int(header[0])>>3 | int(header[1])<<5 | int(header[2])<<13
 		if !ok || err != nil || header[0]&blockType != 0 || size > len(target) || int64(size) > r.N {
 			return false, err
 		}
 		last = header[0]&blockLast != 0
-		_, err = io.ReadFull(r, target[:size])
-		_, _ = digest.Write(target[:size]) // it never fails
+		block, withHeader := target[:size], size+blockHeaderBytes
+		// The next header comes with the block, where there is room for it. That halves the calls to the system.
+		if !last && withHeader <= len(target) && int64(withHeader) <= r.N {
+			_, err = io.ReadFull(r, target[:withHeader])
+			header = target[size:withHeader]
+		} else if _, err = io.ReadFull(r, block); !last {
+			header = next(blockHeaderBytes)
+		}
+		_, _ = digest.Write(block) // it never fails
 		target = target[size:]
 	}
 	sum := uint32(digest.Sum64())

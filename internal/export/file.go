@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // File is written under a hidden name, and takes its own only when it is whole.
@@ -13,11 +15,25 @@ type File struct {
 	*os.File
 	final   string
 	replace bool
+
+	unsynced int
+	syncing  errgroup.Group
+}
+
+// syncBytes is how much is written before the disk is set to work on it, so that little is left to wait for at the end.
+const syncBytes = 16 << 20
+
+func (f *File) Write(p []byte) (int, error) {
+	if f.unsynced += len(p); f.unsynced >= syncBytes && f.syncing.TryGo(f.Sync) {
+		f.unsynced = 0
+	}
+	return f.File.Write(p)
 }
 
 // Create starts a file. Without replace it refuses a name that is taken. The caller defers Discard.
 func Create(name string, replace bool) (*File, error) {
 	f := &File{final: name, replace: replace}
+	f.syncing.SetLimit(1)
 	if info, err := os.Stat(name); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a plain file", name)
 	}
@@ -42,7 +58,7 @@ func (f *File) checkFree() error {
 // Publish gives the file its name, and returns its size.
 func (f *File) Publish() (int64, error) {
 	info, err := f.Stat()
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+	if err := errors.Join(err, f.syncing.Wait(), f.Sync(), f.Close()); err != nil {
 		return 0, err
 	}
 	// Unlike a rename, a link fails if the name was taken meanwhile. Not every file system has links.
