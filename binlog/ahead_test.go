@@ -13,6 +13,7 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"milvusflight/internal/check"
 	"milvusflight/internal/column"
@@ -146,6 +147,19 @@ func (w *wideSegments) checked(t *testing.T, record arrow.Record) []int64 {
 	return int64s(record.Column(0))
 }
 
+// largeSizes notes the sizes that only pages of vectors have.
+type largeSizes struct {
+	memory.Allocator
+	sizes []int
+}
+
+func (l *largeSizes) Allocate(size int) []byte {
+	if size > wholeFileBytes {
+		l.sizes = append(l.sizes, size)
+	}
+	return l.Allocator.Allocate(size)
+}
+
 func TestWorkingAhead(t *testing.T) {
 	w := newWideSegments(t)
 	reader := func(from store.Reader) *Reader {
@@ -171,6 +185,13 @@ func TestWorkingAhead(t *testing.T) {
 			if got := w.read(t, reader(from), bounds, math.MaxInt64, random); !slices.Equal(got, want) {
 				t.Fatalf("seed %d: %d keys came of the %d in %v", seed, len(got), len(want), bounds)
 			}
+		}
+	})
+	t.Run("a short last page takes no buffer of its own size", func(t *testing.T) {
+		alloc := &largeSizes{Allocator: check.Allocator(t)}
+		w.read(t, NewReader(store.Folder(w.root), alloc, NewDeleteCache(0)), keyRanges{0, wideRows}, math.MaxInt64, nil)
+		if len(slices.Compact(alloc.sizes)) != 1 {
+			t.Errorf("the sizes are %v", alloc.sizes)
 		}
 	})
 	t.Run("fetches what is wanted, side by side", func(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 )
 
 // Storage on the same machine or rack answers well within this, and a cloud's object store never does.
-const farLatency = 2 * time.Millisecond
+const farLatency = 5 * time.Millisecond
 
 // Latency learns how soon a store answers. The zero value is ready, and it is safe for concurrent use.
 //

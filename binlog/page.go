@@ -34,6 +34,7 @@ type rawPage struct {
 	body     span
 	values   int
 	encoding format.Encoding
+	room     int // if more than its size, that of the buffer to decompress it into
 	levels   int // bytes at the start of a version 2 page, which are not compressed
 }
 
@@ -94,7 +95,7 @@ func (p *rawPage) fetch(alloc memory.Allocator, s *stream, codec format.Compress
 	if err := s.seek(p.body.offset); err != nil {
 		return nil, err
 	}
-	plain := pool.Buffer(alloc, int(size))
+	plain := p.newBuffer(alloc)
 	ok, err := readRawFrame(&io.LimitedReader{R: s, N: p.body.length}, plain.Bytes())
 	if ok && err == nil {
 		return plain, nil
@@ -103,6 +104,14 @@ func (p *rawPage) fetch(alloc memory.Allocator, s *stream, codec format.Compress
 		return nil, fmt.Errorf("the page at byte %d: %w", p.body.offset, err)
 	}
 	return p.decompress(alloc, s, codec)
+}
+
+// newBuffer has the page's size. The caller releases it.
+func (p *rawPage) newBuffer(alloc memory.Allocator) *memory.Buffer {
+	size := int(p.UncompressedPageSize)
+	whole := pool.Buffer(alloc, max(size, p.room))
+	defer whole.Release()
+	return memory.SliceBuffer(whole, 0, size)
 }
 
 // decompress is fetch for any page.
@@ -123,7 +132,7 @@ func (p *rawPage) decompress(alloc memory.Allocator, s *stream, codec format.Com
 	if err != nil {
 		return nil, err
 	}
-	plain := pool.Buffer(alloc, int(p.UncompressedPageSize))
+	plain := p.newBuffer(alloc)
 	target := plain.Bytes()[copy(plain.Bytes(), stored.Bytes()[:p.levels]):]
 	decoded, err := decoder.DecodeAll(stored.Bytes()[p.levels:], target[:0])
 	if err == nil && len(decoded) != len(target) {

@@ -25,6 +25,7 @@ type directPages struct {
 	width    int
 	optional bool
 	codec    format.CompressionCodec
+	largest  int // of the pages so far
 
 	dictionaryPage *rawPage // fetched when first needed, if rows were being passed over
 	dictionary     *memory.Buffer
@@ -60,7 +61,7 @@ func (d *directPages) next(skip int64) (page column.Page, skipped int64, err err
 	pool.Release(d.current)
 	d.current = nil
 	for {
-		raw, err := readPageHeader(d.stream, &d.rest)
+		raw, err := d.nextHeader()
 		switch {
 		case err != nil:
 			return page, skipped, err
@@ -77,6 +78,17 @@ func (d *directPages) next(skip int64) (page column.Page, skipped int64, err err
 			return page, skipped, err
 		}
 	}
+}
+
+// nextHeader gives a chunk's last page as much room as the others. With a buffer of its own size for each, the pool
+// would fill up with sizes that are seldom asked for again.
+func (d *directPages) nextHeader() (*rawPage, error) {
+	raw, err := readPageHeader(d.stream, &d.rest)
+	if err == nil && !raw.indexed() {
+		d.largest = max(d.largest, int(raw.UncompressedPageSize))
+		raw.room = d.largest
+	}
+	return raw, err
 }
 
 // decodeFirst does the work of the first next beforehand.
