@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import socket
 import struct
 from collections.abc import Iterator
@@ -45,6 +46,8 @@ class SocketStream:
 
     def __init__(self, connected: socket.socket) -> None:
         self._socket = connected
+        self._process = os.getpid()
+        self._cancelled = False
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         try:
@@ -54,15 +57,19 @@ class SocketStream:
                 yield from pa.ipc.open_stream(pa.PythonFile(_Messages(self._socket), "r"))
             with self._socket.makefile("rb") as rest:
                 status = json.loads(rest.readline())
-        except (OSError, json.JSONDecodeError):
+        except (OSError, json.JSONDecodeError, UnicodeDecodeError):
+            if self._cancelled:
+                raise MilvusFlightError("the read was cancelled", "Canceled") from None
             raise CutOffError from None
         if status["code"]:
             raise MilvusFlightError(status.get("message", ""), _CODES[status["code"]])
 
     def cancel(self) -> None:
-        """Any thread may call it."""
-        with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)
+        """Any thread may call it. A forked child shares the connection, and leaves it to its parent."""
+        self._cancelled = True
+        if self._process == os.getpid():
+            with contextlib.suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
         self.cancel()  # A fork may hold the socket too.
