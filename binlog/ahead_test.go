@@ -75,6 +75,8 @@ func (k keyRanges) Apply(columns []arrow.Array, keep []bool) {
 type wideSegments struct {
 	root    string
 	vectors [][]float32
+
+	ownLimit bool // a read keeps its limit to itself
 }
 
 const wideRows = 9000 // in each
@@ -117,7 +119,9 @@ func (w *wideSegments) read(t *testing.T, r *Reader, filter Filter, limit int64,
 	}
 	for i := range parts {
 		rows := r.Open(scan, &parts[i])
-		rows.LimitAhead(borrow, limit)
+		if rows.LimitAhead(borrow, limit); w.ownLimit {
+			rows.LimitAhead(borrow, math.MaxInt64)
+		}
 		for int64(len(keys)) < limit {
 			record, err := rows.Next(t.Context())
 			if errors.Is(err, io.EOF) {
@@ -192,6 +196,13 @@ func TestWorkingAhead(t *testing.T) {
 		w.read(t, NewReader(store.Folder(w.root), alloc, NewDeleteCache(0)), keyRanges{0, wideRows}, math.MaxInt64, nil)
 		if len(slices.Compact(alloc.sizes)) != 1 {
 			t.Errorf("the sizes are %v", alloc.sizes)
+		}
+	})
+	t.Run("starts narrowly, for a client that stops after its first rows", func(t *testing.T) {
+		far, stopping := &farStore{Reader: store.Folder(w.root)}, *w
+		stopping.ownLimit = true
+		if stopping.read(t, reader(far), nil, 1, nil); far.mostOpen.Load() > 2 {
+			t.Errorf("%d pieces were asked for at once", far.mostOpen.Load())
 		}
 	})
 	t.Run("fetches what is wanted, side by side", func(t *testing.T) {

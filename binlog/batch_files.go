@@ -101,14 +101,15 @@ func (b *batchFiles) join(alloc memory.Allocator, fields []*schema.Field, raw bo
 // prefetch starts to fetch the wanted rows of fields whose files are open.
 func (b *batchFiles) prefetch(fetcher *prefetcher, fields []*schema.Field, wanted wantedRows) {
 	var pieces []*piece
+	files := 0
 	for _, field := range fields {
 		for _, leaf := range column.Leaves(field) {
 			if f := b.opened[b.Files[leaf.ID].Key]; f != nil && f.inMemory == nil && f.ahead == nil {
-				pieces = append(pieces, f.prefetch(fetcher, wanted)...)
+				pieces, files = append(pieces, f.prefetch(fetcher, wanted)...), files+1
 			}
 		}
 	}
-	fetcher.queue(pieces)
+	fetcher.queue(pieces, files)
 }
 
 // cursorOf walks the field's file, or else repeats the constant that stands in for it.

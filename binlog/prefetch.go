@@ -28,6 +28,7 @@ type prefetcher struct {
 	mu      sync.Mutex
 	waiting []*piece
 	started int // and not yet dropped
+	width   int // the most that may be
 }
 
 // piece is a stretch of a file. The prefetcher's lock guards it until done is closed.
@@ -52,17 +53,19 @@ type prefetchedFile struct {
 	pieces  []*piece // that are still to be read, in order
 }
 
-// queue adds the pieces of one batch range.
-func (p *prefetcher) queue(pieces []*piece) {
+// queue adds the pieces of one batch range, which lie in this many files. Until a piece has been read, only about those
+// of the first rows are fetched, since a client with a limit of its own may want no more.
+func (p *prefetcher) queue(pieces []*piece, files int) {
 	slices.SortStableFunc(pieces, func(a, b *piece) int { return cmp.Compare(a.row, b.row) })
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.waiting = append(p.waiting, pieces...)
+	p.width = max(p.width, min(files+1, mostPieces))
 	p.startMore()
 }
 
 func (p *prefetcher) startMore() {
-	for ; len(p.waiting) > 0 && p.started < mostPieces; p.waiting = p.waiting[1:] {
+	for ; len(p.waiting) > 0 && p.started < p.width; p.waiting = p.waiting[1:] {
 		next := p.waiting[0]
 		if next.dropped || next.file.ctx.Err() != nil {
 			continue
@@ -113,7 +116,7 @@ func (p *prefetcher) drop(pieces []*piece) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.started -= len(started)
+	p.started, p.width = p.started-len(started), mostPieces
 	p.startMore()
 }
 
