@@ -71,7 +71,8 @@ func (s *serve) embed(ctx context.Context, stdin io.Reader) (context.Context, er
 }
 
 // listenPrivately makes a Unix socket in a new folder that only this user can enter.
-func listenPrivately() (listener *net.UnixListener, remove func(), err error) {
+// The folder also goes when ctx ends, since an orphan may exit before its calls have ended.
+func listenPrivately(ctx context.Context) (listener *net.UnixListener, remove func(), err error) {
 	for _, parent := range []string{os.TempDir(), "/tmp"} { // a socket's path has room for only about 100 bytes
 		var folder string
 		if folder, err = os.MkdirTemp(parent, "milvus-flight-"); err != nil {
@@ -80,6 +81,7 @@ func listenPrivately() (listener *net.UnixListener, remove func(), err error) {
 		folder, _ = filepath.Abs(folder)
 		remove = func() { _ = os.RemoveAll(folder) }
 		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: filepath.Join(folder, "rows")}); err == nil {
+			context.AfterFunc(ctx, remove)
 			return listener, remove, nil
 		}
 		remove()

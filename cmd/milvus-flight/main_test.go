@@ -6,13 +6,16 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/spf13/pflag"
 
+	"milvusflight/internal/check"
 	"milvusflight/internal/version"
 )
 
@@ -137,4 +140,21 @@ func TestTheManualHasEveryFlagAndDefault(t *testing.T) {
 		t.Errorf("the manual has flags %v, and the program %v",
 			slices.Sorted(maps.Keys(documented)), slices.Sorted(maps.Keys(real)))
 	}
+}
+
+func TestTheSocketsFolderGoesWithTheParent(t *testing.T) {
+	ctx, orphan := context.WithCancel(t.Context())
+	defer orphan()
+	listener, remove, err := listenPrivately(ctx)
+	check.OK(t, err)
+	defer remove()
+	defer listener.Close()
+	orphan()
+	for range 3000 {
+		if _, err := os.Stat(filepath.Dir(listener.Addr().String())); os.IsNotExist(err) {
+			return
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	t.Error("the folder stays")
 }

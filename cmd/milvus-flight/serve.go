@@ -114,7 +114,7 @@ func (s *serve) run(c *cobra.Command) (err error) {
 	}
 	addresses := fmt.Sprintf("%s://%s", scheme, listener.Addr())
 	if s.socket {
-		if local, remove, err := listenPrivately(); err == nil { // if not, the parent reads over Flight
+		if local, remove, err := listenPrivately(ctx); err == nil { // if not, the parent reads over Flight
 			defer remove()
 			server.ServeSocket(local)
 			addresses += " and unix://" + local.Addr().String()
