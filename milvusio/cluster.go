@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"milvusflight/binlog"
+	"milvusflight/internal/budget"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/store"
@@ -30,6 +31,7 @@ type Config struct {
 	Allocator memory.Allocator // of every record and pooled buffer; its memory is not zeroed
 
 	DeleteCacheBytes int64 // of parsed deltalogs, kept between the endpoints of a read
+	AheadBytes       int64 // for work ahead, shared by all reads that bring no budget; 0 for no bound
 }
 
 // Cluster is one Milvus and its storage. It is safe for concurrent use.
@@ -50,6 +52,9 @@ func New(c Config) *Cluster {
 		Backups:   c.Backups,
 		Allocator: c.Allocator,
 		Deletes:   binlog.NewDeleteCache(c.DeleteCacheBytes),
+	}
+	if c.AheadBytes > 0 {
+		reads.Spare = budget.New(c.AheadBytes)
 	}
 	if c.Storage != nil {
 		reads.Storage = store.Sub(c.Storage.Store, c.Storage.Root)

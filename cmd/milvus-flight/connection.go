@@ -82,6 +82,7 @@ func (c *connection) open() (*openCluster, error) {
 		Zilliz:           c.zilliz,
 		Allocator:        pool.New(int(min(limit/4, 64<<20))),
 		DeleteCacheBytes: limit / 8,
+		AheadBytes:       limit / 4,
 	}
 	var err error
 	if c.storage != "none" {

@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 
 	"milvusflight/binlog"
+	"milvusflight/internal/budget"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/release"
@@ -51,6 +52,7 @@ type Reader struct {
 	Backups   store.Reader // the folder of milvus-backup folders, or nil
 	Allocator memory.Allocator
 	Deletes   *binlog.DeleteCache
+	Spare     *budget.Budget // that each Source starts with, or nil
 
 	storageLatency, backupLatency binlog.Latency
 }

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/grpc"
 
 	"milvusflight/binlog"
+	"milvusflight/internal/budget"
 	"milvusflight/internal/check"
 	"milvusflight/internal/fault"
 	"milvusflight/internal/fixture"
@@ -134,6 +135,16 @@ func TestHavingNoStorageIsNoFallback(t *testing.T) {
 func open(t *testing.T, reader *Reader, cmd protocol.Read) *Source {
 	plan := check.Must(reader.Plan(t.Context(), cmd))
 	return check.Must(reader.Open(t.Context(), plan.Tasks[0]))
+}
+
+func TestReadsThatBringNoBudgetShareTheReaders(t *testing.T) {
+	reader := (&rooms{}).reader(t)
+	reader.Spare = budget.New(100)
+	_, first := open(t, reader, protocol.Read{}).borrow(60)
+	_, second := open(t, reader, protocol.Read{}).borrow(60)
+	if !first || second {
+		t.Errorf("the first may borrow: %t, and the second: %t", first, second)
+	}
 }
 
 func TestRefusedRecordsComeAgainAndTheLimitHolds(t *testing.T) {

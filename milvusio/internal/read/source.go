@@ -38,7 +38,7 @@ type Source struct {
 
 // Open prepares a task, if Milvus would let the caller query its collection. The Source holds nothing yet.
 func (r *Reader) Open(ctx context.Context, task Task) (*Source, error) {
-	s := &Source{catalog: r.Catalog, left: math.MaxInt64}
+	s := &Source{Spare: r.Spare, catalog: r.Catalog, left: math.MaxInt64}
 	if task.Read.Limit != nil {
 		s.left = *task.Read.Limit
 	}
