@@ -32,8 +32,9 @@ func TestEachStoreKeepsTheContract(t *testing.T) {
 	if !slices.Equal(listed, []store.Object{{Key: "a/1", Size: 10}, {Key: "a/b/2 é+%", Size: 10}}) {
 		t.Fatalf("listed %v: %v", listed, err)
 	}
+	whole := check.Must(s.List(ctx, top))
 	for _, cuts := range [][]string{{"a"}, {"a/1"}, {"0", "a/b", "a/b/2 é+%", "z"}} {
-		if listed, err := store.ListCut(ctx, s, top, cuts); len(listed) != 3 || listed[0] == listed[1] {
+		if listed, err := store.ListCut(ctx, s, top, cuts); len(listed) != 3 || !slices.Equal(listed, whole) {
 			t.Fatalf("cut at %q, it lists %v: %v", cuts, listed, err)
 		}
 	}
