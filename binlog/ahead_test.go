@@ -201,7 +201,7 @@ func TestWorkingAhead(t *testing.T) {
 	t.Run("starts narrowly, for a client that stops after its first rows", func(t *testing.T) {
 		far, stopping := &farStore{Reader: store.Folder(w.root)}, *w
 		stopping.ownLimit = true
-		if stopping.read(t, reader(far), nil, 1, nil); far.mostOpen.Load() > 2 {
+		if stopping.read(t, reader(far), nil, 1, nil); far.mostOpen.Load()*pieceBytes > 4<<20 {
 			t.Errorf("%d pieces were asked for at once", far.mostOpen.Load())
 		}
 	})

@@ -13,10 +13,11 @@ import (
 	"milvusflight/internal/pool"
 )
 
-// A piece takes about twice as long to come as its request takes to be answered.
+// A piece takes about as long to come as its request takes to be answered.
 const (
-	pieceBytes = 2 << 20
-	mostPieces = 12
+	pieceBytes = 1 << 20
+	mostPieces = 24
+	pagePieces = 4 // that hold a usual page of vectors
 )
 
 // prefetcher fetches pieces of a part's large files side by side, in the order in which they will be read.
@@ -28,6 +29,7 @@ type prefetcher struct {
 	mu      sync.Mutex
 	waiting []*piece
 	started int // and not yet dropped
+	passed  int
 	width   int // the most that may be
 }
 
@@ -53,14 +55,14 @@ type prefetchedFile struct {
 	pieces  []*piece // that are still to be read, in order
 }
 
-// queue adds the pieces of one batch range, which lie in this many files. Until a piece has been read, only about those
+// queue adds the pieces of one batch range, which lie in this many files. Until a page has been read, only about those
 // of the first rows are fetched, since a client with a limit of its own may want no more.
 func (p *prefetcher) queue(pieces []*piece, files int) {
 	slices.SortStableFunc(pieces, func(a, b *piece) int { return cmp.Compare(a.row, b.row) })
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.waiting = append(p.waiting, pieces...)
-	p.width = max(p.width, min(files+1, mostPieces))
+	p.width = max(p.width, min(files-1+pagePieces, mostPieces))
 	p.startMore()
 }
 
@@ -116,7 +118,9 @@ func (p *prefetcher) drop(pieces []*piece) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.started, p.width = p.started-len(started), mostPieces
+	if p.started, p.passed = p.started-len(started), p.passed+len(pieces); p.passed >= pagePieces {
+		p.width = mostPieces
+	}
 	p.startMore()
 }
 

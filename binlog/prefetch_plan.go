@@ -36,7 +36,7 @@ func (f *prefetchedFile) addRowGroup(group rowGroup, wanted wantedRows) {
 	whole := group.span()
 	switch inFile := whole.offset >= in.offset && whole.length > 0 && whole.end() <= in.end(); {
 	case !inFile:
-	case whole.length <= pieceBytes || len(group.Columns) > 1 && whole.length <= maxSharedRowGroup:
+	case whole.length <= largestAhead || len(group.Columns) > 1 && whole.length <= maxSharedRowGroup:
 		f.add(whole, first)
 	case len(group.Columns) == 1:
 		f.addPages(whole, first, group.NumRows, wanted)

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -27,7 +28,16 @@ func (f *File) Write(p []byte) (int, error) {
 	if f.unsynced += len(p); f.unsynced >= syncBytes && f.syncing.TryGo(f.Sync) {
 		f.unsynced = 0
 	}
-	return f.File.Write(p)
+	n, err := f.File.Write(p)
+	if err != nil {
+		err = cannotWrite(f.final, err)
+	}
+	return n, err
+}
+
+// cannotWrite names the user's file in place of the hidden one.
+func cannotWrite(name string, err error) error {
+	return fmt.Errorf("cannot write %s: %w", name, cmp.Or(errors.Unwrap(err), err))
 }
 
 // Create starts a file. Without replace it refuses a name that is taken. The caller defers Discard.
@@ -43,7 +53,7 @@ func Create(name string, replace bool) (*File, error) {
 	var err error
 	partial := filepath.Join(filepath.Dir(name), ".milvus-flight-"+rand.Text()[:10]+".partial")
 	if f.File, err = os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666); err != nil {
-		return nil, fmt.Errorf("cannot write %s: %w", name, errors.Unwrap(err))
+		return nil, cannotWrite(name, err)
 	}
 	return f, nil
 }

@@ -175,14 +175,19 @@ func fieldFromProto(p *schemapb.FieldSchema) *Field {
 	if p.GetDefaultValue().GetData() != nil {
 		f.Default = p.GetDefaultValue()
 	}
-	if comment, note, ok := strings.Cut(f.Description, declaredMark); ok {
-		f.Description, f.Declared = strings.TrimSuffix(comment, " "), note
-	}
+	f.Description, f.Declared = splitDescription(f.Description)
 	f.setParams(p.GetTypeParams())
 	return f
 }
 
 const declaredMark = "milvus-flight reads this as: "
+
+func splitDescription(stored string) (description, declared string) {
+	if comment, note, ok := strings.Cut(stored, declaredMark); ok {
+		return strings.TrimSuffix(comment, " "), note
+	}
+	return stored, ""
+}
 
 func (f *Field) storedDescription() string {
 	if f.Declared == "" {

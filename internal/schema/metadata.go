@@ -113,7 +113,9 @@ func FromMetadata(column arrow.Field) (*Field, error) {
 }
 
 func fromMetadata(name string, m map[string]string) (*Field, error) {
-	f := &Field{Name: name, Description: m[keyDescription]}
+	// An older release exports a declared field as it is stored, with the note still in its description.
+	description, _ := splitDescription(m[keyDescription])
+	f := &Field{Name: name, Description: description}
 	for key, value := range m {
 		if !f.setMetadata(key, value) {
 			return nil, fault.Invalid.Errorf("column %q has metadata %s=%.80q, which is not valid", name, key, value)

@@ -82,3 +82,11 @@ func TestJSONKeepsACollection(t *testing.T) {
 	}
 	sameCollection(t, &got, example())
 }
+
+func TestAnOlderExportOfADeclaredFieldIsAPlainField(t *testing.T) {
+	stored := (&Field{Description: "when", Declared: "timestamp"}).storedDescription()
+	f, err := fromMetadata("at", map[string]string{keyType: "Int64", keyDescription: stored})
+	if err != nil || f.storedDescription() != "when" {
+		t.Fatalf("it is %+v: %v", f, err)
+	}
+}

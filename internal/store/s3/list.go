@@ -12,6 +12,8 @@ import (
 	"milvusflight/internal/store"
 )
 
+const keysBeyond = 32
+
 var errUnordered = errors.New("the listing is not in the order of its keys")
 
 func (b *bucket) List(ctx context.Context, folder string) ([]store.Object, error) {
@@ -52,6 +54,7 @@ func (b *bucket) listBetween(ctx context.Context, folder, after, through string)
 		options.StartAfter = folder + after
 	}
 	whole, previous := after == "" && through == "", options.StartAfter
+	beyond := 0
 	for o := range b.core.ListObjectsIter(ctx, b.name, options) {
 		switch {
 		case o.Err != nil:
@@ -59,7 +62,10 @@ func (b *bucket) listBetween(ctx context.Context, folder, after, through string)
 		case !whole && o.Key <= previous:
 			return nil, errUnordered
 		case through != "" && o.Key > folder+through:
-			return objects, nil
+			// A few more keys show whether they come in order, and so whether this one really ends the stretch.
+			if beyond++; beyond == keysBeyond {
+				return objects, nil
+			}
 		case !strings.HasSuffix(o.Key, "/"):
 			objects = append(objects, store.Object{Key: o.Key, Size: o.Size})
 		}
