@@ -54,6 +54,19 @@ func TestBothPathsNameEachRowsPartition(t *testing.T) {
 	harness.Refused(t, err, codes.FailedPrecondition, "in several partitions", "read from storage")
 }
 
+// Milvus 2.3 cannot query at a fixed time, so a read can meet rows that came after its plan.
+func TestAPartitionMadeAfterAPlanDoesNotPassForTheDefaultOne(t *testing.T) {
+	t.Parallel()
+	env := harness.On(t, harness.S3)
+	server, c := env.Server(t), withNoted(t, env, "1a 3a").Load()
+	plan := server.Plan(fmt.Sprintf(`{"collection": %q, "method": "query", "columns": ["id", "_partition"]}`, c.Name))
+	mustWrite(t, server, c, client.WriteOptions{}, notedRecord("2b@p1"))
+	isNoted(t, env, c, "1a 2b@p1 3a")
+	got, err := server.Stock().Fetch(plan.GetEndpoint()...)
+	check.OK(t, err)
+	harness.SameRows(t, got, harness.Only(parseNoted("1a@_default 3a@_default"), "id", "_partition"), "id")
+}
+
 // Storage has each row under the partition that Milvus chose, and so is the oracle for the hash.
 func TestTheQueryPathHashesAPartitionKeyAsMilvusDoes(t *testing.T) {
 	t.Parallel()

@@ -67,6 +67,9 @@ func (q Query) PlanWithin(ctx context.Context, cut *Cut) (*Plan, error) {
 		}
 	}
 	q.Read.Partitions = cut.Partitions
+	if cut.Partitions == nil && output.placed && !q.Collection.HasPartitionKey() {
+		q.Read.Partitions = q.PartitionNames // or the rows of one that is made later would pass for theirs
+	}
 	plan := &Plan{Cut: *cut, Schema: output.schema, Read: q.Read, Shared: *cut}
 	if plan.Ranges = slices.Clone(cut.Ranges); q.Read.Limit != nil {
 		plan.Ranges = []Range{{}}
