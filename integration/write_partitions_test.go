@@ -412,3 +412,18 @@ func TestTheStreamsOfAnUpsertShareOneFlush(t *testing.T) {
 	}
 	isNoted(t, env, c, "1b@p1 2b@p2")
 }
+
+func TestTheFilesOfAnUpsertShareOneFlush(t *testing.T) {
+	t.Parallel()
+	env, milvus := harness.StandIn(t, standin.Config{Release: "2.5.27"})
+	c, load := withNoted(t, env, "1a@p1 2a@p2"), []string{"load", "--mode", "upsert"}
+	for i, key := range []int{1, 2, 1} {
+		row := fmt.Sprintf(`{"id": %d, "note": "%c", "vec": [1, 2]}`, key, 'b'+i)
+		load = append(load, saved(t, "rows.jsonl", row))
+	}
+	env.Run(t, 0, append(load, c.Name)...)
+	if flushes := len(milvus.Calls("Flush")); flushes != 1 {
+		t.Errorf("it flushed %d times", flushes)
+	}
+	isNoted(t, env, c, "1d@p1 2c@p2")
+}

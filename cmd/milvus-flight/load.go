@@ -170,9 +170,12 @@ func (l *loader) writeAll(
 	ctx context.Context, files []*datafile.File, stderr io.Writer,
 ) (results []protocol.Result, err error) {
 	var size, stored int64
+	var namesPartitions bool
 	for _, f := range files {
 		size += f.Size
+		namesPartitions = namesPartitions || slices.ContainsFunc(f.Schema.Fields(), convert.NamesPartitions)
 	}
+	movesKeys := namesPartitions && l.cmd.Mode == protocol.ModeUpsert
 	bar := newProgress(stderr, "loading", size, inBytes)
 	defer bar.done()
 	for _, f := range files {
@@ -184,7 +187,7 @@ func (l *loader) writeAll(
 			return nil, err
 		}
 		results, stored = append(results, result), stored+result.Rows
-		l.cmd.Retry = l.cmd.Mode == protocol.ModeUpsert // the next file may have the same keys, so it must look afresh
+		l.cmd.Retry = movesKeys // the next file may have the same keys, so it must look afresh
 	}
 	return results, nil
 }

@@ -98,6 +98,10 @@ func (d *draft) noteChanges() {
 	if d.old == nil {
 		return
 	}
+	if d.old.HasPartitionKey() && d.namesPartitions && !d.Collection.HasPartitionKey() {
+		d.warn("field %q is no longer the partition key, since column %s names the partitions: "+
+			"to keep the key, drop that column", d.old.PartitionKey().Name, schema.PartitionNameColumn.Name)
+	}
 	for i, f := range d.fields {
 		was, t := d.old.Field(f.Name), d.columns[i].Type
 		if _, named := d.cmd.Create.Types[f.Name]; named || schema.WasRead(d.columns[i]) {

@@ -41,7 +41,9 @@ func TestASuccessorKeepsWhatNothingContradicts(t *testing.T) {
 		{`{}`, []string{text, shop}, kept + "shop Int64\nvec Float16Vector(4)", true},
 		{`{}`, []string{text, vec}, kept + "vec Float16Vector(2)\nwarning: function \"embed\" is not copied, " +
 			"since the data has values of its own for its output", false},
-		{`{}`, []string{text, shop, `_partition utf8 ["p"]`}, kept + "shop Int32\nvec Float16Vector(4)", false},
+		{`{}`, []string{text, shop, `_partition utf8 ["p"]`}, kept + "shop Int32\nvec Float16Vector(4)\n" +
+			`warning: field "shop" is no longer the partition key, since column _partition names the partitions: ` +
+			"to keep the key, drop that column", false},
 		{
 			`{"primary_key": "shop"}`, []string{text, shop},
 			"text VarChar(65535) null\nshop Int64 key\nvec Float16Vector(4)", false,

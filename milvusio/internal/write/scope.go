@@ -20,8 +20,8 @@ import (
 
 const (
 	replacesAll = `an overwrite replaces the whole collection`
-	scopeAdvice = `To replace a part, delete its rows (the action delete_where; in Spark, DELETE FROM) and append, ` +
-		`or write with mode "upsert". To replace all, `
+	scopeAdvice = `To replace a part, delete its rows (write their keys with mode "delete", or use the action ` +
+		`delete_where or the jar's DELETE FROM) and append, or write with mode "upsert". To replace all, `
 	dropPartitions = `leave out "partitions" of "overwrite_only" (in Spark, milvus.partitions)`
 	dropFilter     = `leave out "filter" of "overwrite_only" (in Spark, milvus.filter)`
 	dropDynamic    = `leave out "written_partitions" of "overwrite_only" ` +
