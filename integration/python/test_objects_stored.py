@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from datasets import vector
 
@@ -33,7 +34,18 @@ def test_dicts_as_sparse_vectors(lite):
     with milvus_flight.connect(options=lite.options) as client:
         client.write(pd.DataFrame(rows[:2]), name, create={"primary_key": "id"})
         client.write(pd.DataFrame(in_digits[2:]), name)
-    assert lite.rows(name) == rows
+        assert lite.rows(name) == rows
+        read = client.read(name).read_all().to_pandas()  # which has lists of pairs
+        client.write(read.assign(id=read["id"] + 4), name)
+    assert lite.rows(name) == rows + [row | {"id": row["id"] + 4} for row in rows]
+
+
+def test_a_declared_map_goes_back_as_pandas_got_it(client, milvus):
+    name, tags = milvus.new_name(), pa.array([[(1, "x")]], pa.map_(pa.int32(), pa.string()))
+    table = pa.table({"id": [0], "vec": [vector(0)], "tags": tags})
+    client.write(table, name, create={"primary_key": "id", "declared": True})
+    client.write(table.to_pandas().assign(id=1), name)
+    assert [row["tags"] for row in milvus.rows(name)] == [{"1": "x"}] * 2
 
 
 def test_polars_categoricals_and_a_narrowed_overwrite(options, client, milvus):

@@ -59,6 +59,8 @@ def test_random_documents_keep_their_keys_and_the_types_of_their_values(wanted):
         ([[True, 2.5]], None, ["[true,2.5]"]),
         ([1, 2.5], "JSON", ["1", "2.5"]),
         ([1, "1", True, {"a": 1}], None, ["1", '"1"', "true", '{"a":1}']),
+        ([[(1, "x")], [], {2: "y"}], "map", ['{"1":"x"}', "{}", '{"2":"y"}']),
+        ([[(1, "x")]], "JSON", ['[[1,"x"]]']),
         ([{7: 1, 8: 0.5}], "JSON", ['{"7":1,"8":0.5}']),
         ([{np.int64(7): np.float32(0.1), "b": np.bool_(True)}], None, ['{"7":0.1,"b":true}']),
         ([{"a": np.array([[1, 2]]), "b": (np.uint64(2**63), pd.NA)}], None, [f'{{"a":[[1,2]],"b":[{2**63},null]}}']),
@@ -97,7 +99,7 @@ def test_what_keeps_an_arrow_type(values, wanted, expected):
 @pytest.mark.parametrize(
     ("values", "wanted", "words"),
     [
-        ([{}, {"a": float("nan")}], None, "row 1: Out of range float"),
+        ([{}, {"a": float("inf")}], None, "row 1: Out of range float"),
         ([{"a": np.float32("inf")}], None, "row 0: Out of range float"),
         ([{"a": object()}], None, "row 0: JSON cannot hold the object"),
         ([1, "a"], "VarChar", r"VarChar field, which its values \(int, str\) do not fit"),
@@ -109,6 +111,15 @@ def test_what_keeps_an_arrow_type(values, wanted, expected):
 def test_what_is_refused_by_its_column(values, wanted, words):
     with pytest.raises(ValueError, match=f'column "c".*{words}'):
         column(values, wanted)
+
+
+def test_nan_within_json_is_a_missing_value_only_to_pandas():
+    records = pd.DataFrame({"page": [1.5, None], "url": [None, "x"]}).to_dict("records")
+    nested = {"list": [float("nan"), 1], "array": np.array([np.nan, 0.1], "f4")}
+    expected = ['{"page":1.5,"url":null}', '{"page":null,"url":"x"}', '{"list":[null,1],"array":[null,0.1]}']
+    assert texts(column([*records, nested])) == expected
+    with pytest.raises(ValueError, match='column "c", row 1: Out of range float'):
+        sent(pl.DataFrame({"c": pl.Series([{}, {"a": float("nan")}], dtype=pl.Object)}))
 
 
 def test_the_frame_and_its_other_columns_stay_as_they_are():

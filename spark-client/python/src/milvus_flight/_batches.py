@@ -26,7 +26,8 @@ def as_reader(data: Any, field_types: _objects.FieldTypes = lambda _: None) -> p
     if polars and isinstance(data, polars.DataFrame) and polars.Object in data.dtypes:
         # Polars would export the objects' addresses.
         objects = {at: data.to_series(at) for at, kind in enumerate(data.dtypes) if kind == polars.Object}
-        data = _with_objects(pa.RecordBatchReader.from_stream(data).read_all(), objects, field_types)
+        table = pa.RecordBatchReader.from_stream(data).read_all()
+        data = _with_objects(table, objects, field_types, nan_is_null=False)
     if isinstance(data, pa.Table):
         return data.to_reader()
     if hasattr(data, "__arrow_c_stream__"):
@@ -44,13 +45,16 @@ def _from_pandas(frame: Any, field_types: _objects.FieldTypes) -> pa.Table:
         rest.isetitem(at, False)
     # An index with a name is data. One without only numbers the rows.
     table = pa.Table.from_pandas(rest, preserve_index=all(name is not None for name in frame.index.names))
-    return _with_objects(table, objects, field_types)
+    return _with_objects(table, objects, field_types, nan_is_null=True)
 
 
-def _with_objects(table: pa.Table, objects: dict[int, Any], field_types: _objects.FieldTypes) -> pa.Table:
+def _with_objects(
+    table: pa.Table, objects: dict[int, Any], field_types: _objects.FieldTypes, nan_is_null: bool
+) -> pa.Table:
     """Replaces the columns at those positions."""
     for at, series in objects.items():
-        table = table.set_column(at, *_objects.to_arrow(table.field(at).name, series.to_list(), field_types))
+        field, values = _objects.to_arrow(table.field(at).name, series.to_list(), field_types, nan_is_null)
+        table = table.set_column(at, field, values)
     return table
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import functools
 
+import pyarrow as pa
+
 from milvus_flight._commands import Command
 from milvus_flight._connection import Connection
-from milvus_flight._objects import JSON, SPARSE, VECTOR, FieldTypes
+from milvus_flight._objects import JSON, MAP, SPARSE, VECTOR, FieldTypes
 
 
 def field_types(connection: Connection, write: Command) -> FieldTypes:
@@ -15,7 +17,7 @@ def field_types(connection: Connection, write: Command) -> FieldTypes:
     @functools.cache
     def existing() -> dict[str, str]:
         fields = [] if write.get("replace_schema") else connection.fields(write)
-        return {field.name: (field.metadata or {}).get(b"milvus.type", b"").decode() for field in fields}
+        return {field.name: _type_of_field(field) for field in fields}
 
     def type_of(column: str) -> str | None:
         if fields := existing():
@@ -27,3 +29,8 @@ def field_types(connection: Connection, write: Command) -> FieldTypes:
         return spelt or (VECTOR if column in (create.get("vectors") or {}) else None)
 
     return type_of
+
+
+def _type_of_field(field: pa.Field) -> str:
+    stored: str = (field.metadata or {}).get(b"milvus.type", b"").decode()
+    return MAP if stored == JSON and pa.types.is_map(field.type) else stored

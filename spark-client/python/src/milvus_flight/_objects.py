@@ -23,24 +23,30 @@ import pyarrow as pa
 # Gives the Milvus type of the field that a column goes into, or None where the data is to decide.
 FieldTypes = Callable[[str], str | None]
 
-JSON, SPARSE, VECTOR = "JSON", "SparseFloatVector", "vector"
+JSON, SPARSE, VECTOR, MAP = "JSON", "SparseFloatVector", "vector", "map"
 _LISTS = (list, tuple, set, frozenset)
 _to_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 
-def to_arrow(name: str, objects: Iterable[Any], field_types: FieldTypes) -> tuple[pa.Field, pa.Array]:
+def to_arrow(
+    name: str, objects: Iterable[Any], field_types: FieldTypes, nan_is_null: bool
+) -> tuple[pa.Field, pa.Array]:
+    """`nan_is_null` is for NaN within JSON, where pandas means a missing value by it."""
     values = _with_nulls(objects)
     kinds = _kinds(values)
     if len(kinds) <= 1 and not kinds & {"dict", "list", "array"} and (plain := _inferred(values)) is not None:
         return pa.field(name, plain.type), plain
 
     wanted = JSON if name == "$meta" else field_types(name)
+    if wanted in (SPARSE, MAP):
+        values = list(map(_pairs_as_dict, values))
+        kinds, wanted = _kinds(values), JSON if wanted == MAP else wanted
     if kinds == {"dict"} and wanted in (SPARSE, VECTOR, None) and _are_sparse(values, certain=wanted is not None):
         array = _each(name, values, _sparse_entries, pa.map_(pa.int64(), pa.float64()))
     elif wanted != JSON and _fit_one_type(values, kinds, wanted) and (typed := _inferred(values)) is not None:
         array = typed
     elif wanted in (JSON, None):
-        array = _each(name, values, _json_text, pa.large_string())
+        array = _each(name, values, _json_with_nulls if nan_is_null else _json_text, pa.large_string())
         return pa.field(name, array.type, metadata={"milvus.type": JSON}), array
     else:
         found = ", ".join(sorted({type(value).__name__ for value in values if value is not None}))
@@ -57,6 +63,14 @@ def _with_nulls(objects: Iterable[Any]) -> list[Any]:
         None if isinstance(value, markers) or (isinstance(value, numeric) and value != value) else value
         for value in objects
     ]
+
+
+def _pairs_as_dict(value: Any) -> Any:
+    """pyarrow gives pandas a map as a list of pairs. One with a key twice stays, to be refused."""
+    if isinstance(value, list) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value):
+        with contextlib.suppress(TypeError):
+            return entries if len(entries := dict(value)) == len(value) else value
+    return value
 
 
 def _kinds(values: Iterable[Any]) -> set[str]:
@@ -128,9 +142,28 @@ def _each(name: str, values: list[Any], convert: Callable[[Any], Any], kind: pa.
     for row, value in enumerate(values):
         try:
             converted.append(None if value is None else convert(value))
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, RecursionError) as error:
             raise ValueError(f'column "{name}", row {row}: {error}') from None
     return pa.array(converted, kind)
+
+
+def _json_with_nulls(value: Any) -> str:
+    try:
+        return _json_text(value)
+    except ValueError:
+        return _json_text(_without_nan(value))
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _without_nan(member) for key, member in value.items()}
+    if _is_sequence(value):
+        return [_without_nan(member) for member in value]
+    return None if isinstance(value, numbers.Real) and value != value else value
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, _LISTS) or getattr(value, "ndim", 0) > 0
 
 
 def _json_text(value: Any) -> str:
@@ -145,7 +178,7 @@ def _beyond_json(value: Any) -> str:
     if isinstance(value, Mapping):
         members = (f"{_json_key(key)}:{_json_text(member)}" for key, member in value.items())
         return "{" + ",".join(members) + "}"
-    if isinstance(value, _LISTS) or getattr(value, "ndim", 0) > 0:
+    if _is_sequence(value):
         return "[" + ",".join(map(_json_text, value)) + "]"
     if type(value).__name__ in ("NAType", "NaTType"):
         return "null"
