@@ -101,6 +101,16 @@ def an_overwrite_that_is_narrowed_destroys_nothing_else(on):
     assert_partitions(on, name, expected(range(4)), expected(range(4, 8)))
 
 
+@job(cannot={PARQUET: "its partitions are the write's, not the table's"})
+def a_dynamic_overwrite_spares_a_partition_keys_other_values(on):
+    name = on.new_name()
+    on.write(frame(on, range(2)), name, {"collection.create": '{"partition_key": "text"}'})
+    refused = pytest.raises(Exception, match='whose "text" is "old"')
+    with on.setting("spark.sql.sources.partitionOverwriteMode", "dynamic"), refused:
+        on.write(frame(on, range(2, 4), "new"), name, mode="overwrite")
+    assert on.stored(name) == expected(range(2))
+
+
 @job()
 def a_dynamic_overwrite_of_every_partition(on):
     name = in_two_partitions(on)

@@ -2,7 +2,7 @@
 
 import faults
 import pytest
-from datasets import point_frame, point_table
+from datasets import point_frame, point_table, points
 from oracle import ID, VEC
 from pyspark.errors import PythonException
 
@@ -108,3 +108,16 @@ def test_a_stream_that_restarts_from_its_checkpoint(spark, slot, tmp_path):
     point_frame(spark, slot.keys[300:]).write.mode("append").parquet(str(tmp_path / "in"))
     run()
     slot.assert_holds(slot.keys)
+
+
+def test_a_stream_moves_a_key_to_the_partition_of_its_later_row(spark, data_source, milvus, tmp_path):
+    name, folder = milvus.create(ID, VEC), str(tmp_path / "in")
+    milvus.client.create_partition(name, "p1")
+    milvus.client.insert(name, points(range(2)), partition_name="p1")
+    milvus.load(name)
+    moved = point_frame(spark, range(1), 1).selectExpr("*", "'p2' AS _partition")
+    moved.write.parquet(folder)
+    stream = spark.readStream.schema(moved.schema).parquet(folder).writeStream.format("milvus")
+    stream = stream.options(**milvus.options, checkpointLocation=str(tmp_path / "state"))
+    stream.trigger(availableNow=True).start(name).awaitTermination()
+    assert [milvus.rows(name, partition_names=[each]) for each in ("p1", "p2")] == [points([1]), points([0])]

@@ -33,6 +33,13 @@ def test_dynamic_keys_keep_their_types():
     assert [json.loads(row["$meta"]) for row in rows] == [{"tag": 7}, {"n": 1, "tag": "7"}, {}]
 
 
+def test_a_partitions_name_is_no_dynamic_key():
+    schema = SCHEMA.append(pa.field("$meta", pa.string(), metadata=JSON))
+    rows = read(b'[{"id": 1, "_partition": "p1"}, {"id": 2, "_partition": null}, {"id": 3, "_partition": 7}]', schema)
+    placed = [(row["_partition"], json.loads(row["$meta"])) for row in rows]
+    assert placed == [("p1", {}), (None, {}), (None, {"_partition": 7})]
+
+
 @pytest.mark.parametrize("content", [b"", b'{"rows": []}'])
 def test_a_file_with_no_rows_gives_none(content):
     assert read(content) == []

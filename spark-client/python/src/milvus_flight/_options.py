@@ -107,12 +107,20 @@ class Options:
             elif value is not None:
                 unprefixed[typed.strip()] = _as_text(value)
         jdbc_signs = sorted(_SIGNS_OF_JDBC & {typed.strip().lower() for typed in given})
+        jdbcs = self._taken_for_jdbcs(jdbc_signs, unprefixed)
         for typed, text in unprefixed.items():
             key = _UNPREFIXED[typed.lower()]
-            if not (jdbc_signs and typed.lower() in _ALSO_JDBCS):
+            if typed.lower() not in jdbcs:
                 self._take_unprefixed(typed, key, text)
             elif key not in self._values:
                 warn(f"option {typed} has no effect: beside {jdbc_signs[0]} it is taken for JDBC's. Use {key}")
+
+    def _taken_for_jdbcs(self, signs: list[str], unprefixed: Mapping[str, str]) -> set[str]:
+        """pymilvus says `user` too. To pass over the database of a short name would write to its namesake."""
+        short_name = self.given("path") or "collection" in map(str.lower, unprefixed)
+        if signs == ["user"] and short_name and not self.given("milvus.collection.name"):
+            return _ALSO_JDBCS - {"database"}
+        return _ALSO_JDBCS if signs else set()
 
     def _take_unprefixed(self, typed: str, key: str, text: str) -> None:
         if not self._values.get(key):

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 _DYNAMIC = "$meta"
+_PARTITION = "_partition"
 _BATCH_ROWS = 10_000
 
 
@@ -61,6 +62,8 @@ def _batch(name: str, rows: list[dict[str, Any]], schema: pa.Schema) -> pa.Recor
 def _gather_dynamic(row: dict[str, Any], fields: dict[str, pa.Field]) -> dict[str, Any]:
     """Dynamic keys differ in type from row to row, which columns of their own could not hold."""
     extra = {key: value for key, value in row.items() if key not in fields and key.lower() not in fields}
+    if isinstance(extra.get(_PARTITION), str | None):  # It chooses the row's partition.
+        extra.pop(_PARTITION, None)
     given = row.get(_DYNAMIC) or {}
     known = {key: value for key, value in row.items() if key not in extra}
     return {**known, _DYNAMIC: {**(json.loads(given) if isinstance(given, str) else given), **extra}}

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from pyspark.sql import SparkSession
-from pyspark.sql.types import StructType
 
 from milvus_flight._connection import Connection
 from milvus_flight._embedded import User
@@ -26,9 +25,8 @@ def connection_for(spark: SparkSession, options: Mapping[str, Any]) -> Connectio
     return Connection(Options(options), user=user)
 
 
-def is_dynamic(overwrite_mode: str | None, schema: StructType) -> bool:
-    """As with files, the session's setting bears only on data that has partitions."""
-    return (overwrite_mode or "").lower() == "dynamic" and "_partition" in schema.names
+def is_dynamic(overwrite_mode: str | None) -> bool:
+    return (overwrite_mode or "").lower() == "dynamic"
 
 
 def speculates(spark: SparkSession) -> bool:

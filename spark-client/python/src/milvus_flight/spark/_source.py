@@ -80,7 +80,7 @@ class Source(datasource.DataSource):
             raise ValueError(_NO_TABLES)
         options = self.connection.options
         mode = (self.driver and self.driver.setting(_session.OVERWRITE_MODE)) or self.overwrite_mode
-        dynamic = _session.is_dynamic(mode, schema)
+        dynamic = _session.is_dynamic(mode)
         command = _commands.write(options) | _commands.overwriting(options, overwrite, dynamic)
         if callers == {"saveAsTable"}:
             warn(f"writing to {command['collection']}, which the options name: Spark hides the name in saveAsTable")
@@ -108,6 +108,9 @@ class Source(datasource.DataSource):
             raise ValueError('a stream cannot replace a collection: use outputMode("append") or "update"')
         if command["mode"] == "import":
             raise ValueError("a stream cannot use milvus.write.mode import: a replayed epoch would be imported twice")
+        # A retried insert replaces a row only in the partition that it goes to, and here that can change.
+        if "_partition" in map(str.lower, schema.names) and not self.connection.options.given("milvus.write.mode"):
+            command["mode"] = "upsert"
         return StreamWriter(self.connection, command, _types.to_arrow(schema))
 
 

@@ -26,7 +26,7 @@ def write_collection(df: DataFrame, options: Mapping[str, Any], *, overwrite: bo
     """
     connection = _session.connection_for(df.sparkSession, options)
     command = _commands.write(connection.options)
-    dynamic = _session.is_dynamic(df.sparkSession.conf.get(_session.OVERWRITE_MODE), df.schema)
+    dynamic = _session.is_dynamic(df.sparkSession.conf.get(_session.OVERWRITE_MODE))
     return write_frame(df, connection, command | _commands.overwriting(connection.options, overwrite, dynamic))
 
 
