@@ -111,7 +111,7 @@ func (d *deletion) keep(ctx context.Context, plan *read.Plan) error {
 	return d.config.Reader.Run(ctx, plan, func(rec arrow.Record) error {
 		d.rows += rec.NumRows()
 		if err := d.matches.Add("", rec); err != nil {
-			return fault.Precondition.Errorf("cannot keep the keys in the server's temporary folder (TMPDIR): %w", err)
+			return cannotKeepKeys(err)
 		}
 		return nil
 	})

@@ -1,7 +1,6 @@
 package write
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"hash/maphash"
@@ -12,11 +11,13 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/array"
 
 	"milvusflight/internal/convert"
+	"milvusflight/internal/fault"
 	"milvusflight/internal/literal"
 	"milvusflight/internal/milvusrpc"
 	"milvusflight/internal/mutation"
 	"milvusflight/internal/protocol"
 	"milvusflight/internal/schema"
+	"milvusflight/internal/spool"
 	"milvusflight/milvusio/internal/read"
 )
 
@@ -59,6 +60,7 @@ func (s *Service) openFinder(ctx context.Context, to route, flushed bool) (finde
 		cmd.Consistency = protocol.Flushed
 	}
 	stored := &storedKeys{reader: s.config.Reader, names: map[int64]string{}, seed: maphash.MakeSeed()}
+	stored.index.RunEntries = mostIndexed
 	if stored.plan, err = planRead(ctx, s.config.Reader, coll, cmd); err != nil {
 		return nil, fmt.Errorf("by query, %s; from storage, %w", unserved.Error(), err)
 	}
@@ -132,61 +134,48 @@ func (s servedKeys) among(ctx context.Context, partitions []string, keys []conve
 	return held, err
 }
 
-// mostIndexed is the most keys that a stream holds in memory, at 16 bytes each. More are read again for each batch.
+// mostIndexed is the most keys that a stream holds in memory, at 16 bytes each. More go to disk.
 const mostIndexed = 2 << 20
 
-// storedKeys reads the keys in Milvus's files.
+// storedKeys reads the keys in Milvus's files, once.
 type storedKeys struct {
-	reader Reader
-	plan   *read.Plan
-	names  map[int64]string
-	seed   maphash.Seed
-	index  []storedKey // sorted; nil until it is needed
+	reader  Reader
+	plan    *read.Plan
+	names   map[int64]string
+	seed    maphash.Seed
+	index   spool.Index // of partitions by key
+	indexed bool
 }
 
-type storedKey struct {
-	hash      uint64
-	partition int64
-}
-
-func (s *storedKeys) find(ctx context.Context, keys []convert.Key, found homes) (err error) {
-	index := s.index
-	switch {
-	case index != nil:
-	case s.plan.Report.EstimatedRows <= mostIndexed:
-		index, err = s.read(ctx, func(uint64) bool { return true })
-		s.index = index
-	default:
-		wanted := make(map[uint64]bool, len(keys))
-		for _, key := range keys {
-			wanted[maphash.Comparable(s.seed, key)] = true
+func (s *storedKeys) find(ctx context.Context, keys []convert.Key, found homes) error {
+	if !s.indexed {
+		if err := s.reader.Run(ctx, s.plan, s.add); err != nil {
+			return err
 		}
-		index, err = s.read(ctx, func(hash uint64) bool { return wanted[hash] })
+		s.indexed = true
 	}
 	for _, key := range keys {
-		hash := maphash.Comparable(s.seed, key)
-		at, _ := slices.BinarySearchFunc(index, storedKey{hash: hash}, byHash)
-		for ; at < len(index) && index[at].hash == hash; at++ {
-			if name, ok := s.names[index[at].partition]; ok { // or it was dropped
+		err := s.index.Find(maphash.Comparable(s.seed, key), func(partition int64) {
+			if name, ok := s.names[partition]; ok { // or it was dropped
 				found.add(key, name)
 			}
+		})
+		if err != nil {
+			return cannotKeepKeys(err)
 		}
 	}
-	return err
+	return nil
 }
 
-func byHash(a, b storedKey) int { return cmp.Compare(a.hash, b.hash) }
-
-func (s *storedKeys) read(ctx context.Context, wanted func(hash uint64) bool) ([]storedKey, error) {
-	index := []storedKey{}
-	err := s.reader.Run(ctx, s.plan, func(rec arrow.Record) error {
-		for row, partition := range rec.Column(1).(*array.Int64).Int64Values() {
-			if hash := maphash.Comparable(s.seed, convert.KeyAt(rec.Column(0), row)); wanted(hash) {
-				index = append(index, storedKey{hash, partition})
-			}
+func (s *storedKeys) add(rec arrow.Record) error {
+	for row, partition := range rec.Column(1).(*array.Int64).Int64Values() {
+		if err := s.index.Add(maphash.Comparable(s.seed, convert.KeyAt(rec.Column(0), row)), partition); err != nil {
+			return cannotKeepKeys(err)
 		}
-		return nil
-	})
-	slices.SortFunc(index, byHash)
-	return index, err
+	}
+	return nil
+}
+
+func cannotKeepKeys(err error) error {
+	return fault.Precondition.Errorf("cannot keep the keys in the server's temporary folder (TMPDIR): %w", err)
 }

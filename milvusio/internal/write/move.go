@@ -100,6 +100,7 @@ func (st *step) openMover(ctx context.Context, to route, upserts *mutation.Sende
 // look finds a way to tell where keys are, or settles for doing without.
 func (m *mover) look(flushed bool) (err error) {
 	name := m.cmd.Collection
+	m.dropFinder()
 	m.finder, err = m.openFinder(m.ctx, m.to, flushed)
 	// Storage that is out of reach may stay so, since most writes never need it.
 	switch ofMilvus := milvusrpc.AsError(err) != nil || m.ctx.Err() != nil; {
@@ -219,7 +220,16 @@ func (m *mover) leaveAllOthers(b *convert.Batch, moves moves) {
 	}
 }
 
-func (m *mover) finish() { _, _ = m.deletes.Finish(nil) } // upsert has waited for each, and told of any failure
+func (m *mover) dropFinder() {
+	if stored, ok := m.finder.(*storedKeys); ok {
+		stored.index.Discard()
+	}
+}
+
+func (m *mover) finish() {
+	m.dropFinder()
+	_, _ = m.deletes.Finish(nil) // upsert has waited for each, and told of any failure
+}
 
 // moves is what a batch of upserts comes to.
 type moves struct {

@@ -68,16 +68,17 @@ func TestABatchOfUpsertsComesToWhatItsRowsDoOneByOne(t *testing.T) {
 	}
 }
 
-func TestKeysAreFoundOnStorageWithOrWithoutAnIndex(t *testing.T) {
+func TestKeysAreFoundOnStorageFromMemoryOrDisk(t *testing.T) {
 	reader := stored{script.Record(t, `id utf8 ["a", "b", "a", "c"]`, "in int64 [8, 7, 7, 7]")}
-	for _, rows := range []int64{4, mostIndexed + 1} {
+	for _, held := range []int{4, 1} {
 		keys := storedKeys{reader: reader, plan: &read.Plan{}, seed: maphash.MakeSeed()}
-		keys.plan.Report.EstimatedRows, keys.names = rows, map[int64]string{7: "p1", 8: "p2"}
+		defer keys.index.Discard()
+		keys.index.RunEntries, keys.names = held, map[int64]string{7: "p1", 8: "p2"}
 		found := homes{}
 		check.OK(t, keys.find(t.Context(), []convert.Key{{Text: "a"}, {Text: "z"}}, found))
 		check.OK(t, keys.find(t.Context(), []convert.Key{{Text: "c"}}, found))
 		if want := (homes{{Text: "a"}: {"p1", "p2"}, {Text: "c"}: {"p1"}}); !reflect.DeepEqual(found, want) {
-			t.Errorf("among %d rows: %v", rows, found)
+			t.Errorf("with %d keys in memory: %v", held, found)
 		}
 	}
 }
