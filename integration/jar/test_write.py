@@ -128,3 +128,11 @@ def test_no_plan_shows_a_secret(spark, collection):
     assert "AppendData" in shown
     assert "BatchScan" in shown
     assert [secret for secret in secrets.values() if secret in shown] == []
+
+
+def test_a_bare_database_takes_effect_beside_pymilvuss_user(spark, collection):
+    collection.write(numbered(spark, 0, 1))
+    reader = spark.read.format("milvus").options(**collection.connection, user="root", database="elsewhere")
+    with pytest.raises(Exception, match="elsewhere"):
+        reader.load(collection.name)
+    assert reader.option("url", "jdbc:mysql:shop").load(collection.name).count() == 1

@@ -24,10 +24,15 @@ private[milvus] object Spelling {
     unknown.foreach { case (typed, _) => warnUnknown(typed) }
     val signOfJdbc = SignsOfJdbc.find(sign => unknown.exists { case (typed, _) => lower(typed) == sign })
     val prefixed = inFull.map { case (typed, value) => full(lower(typed)) -> value }.toMap
+    // pymilvus has a `user` too, and passing over its database would hit a namesake in another.
+    val hasShortName = trimmed.exists { case (typed, _) => Set(OptionKeys.Path, "collection")(lower(typed)) }
+    val hasFullName = prefixed.contains(MilvusOptions.MILVUS_COLLECTION_NAME)
+    val isLikePymilvus = signOfJdbc.contains("user") && hasShortName && !hasFullName
+    val ofJdbc = if (isLikePymilvus) AlsoJdbcs - "database" else AlsoJdbcs
     inShort.sorted.foldLeft(prefixed) { case (resolved, (typed, value)) =>
       val key = short(lower(typed))
       val standing = resolved.get(key).filter(_.nonEmpty)
-      if (signOfJdbc.nonEmpty && AlsoJdbcs(lower(typed))) {
+      if (signOfJdbc.nonEmpty && ofJdbc(lower(typed))) {
         val why = s"beside ${signOfJdbc.get} it is taken for JDBC's: ours is $key"
         if (standing.isEmpty) Log.warnOnce(s"option $typed has no effect, since $why")
         resolved
