@@ -54,6 +54,17 @@ def test_a_stream_killed_and_restarted(spark, collection, tmp_path):
     assert summary(collection.read()) == each_once(0, 6100)
 
 
+def test_a_stream_moves_a_key_whose_partition_changes(spark, collection, tmp_path):
+    source = str(tmp_path / "source")
+    for partition in ("open", "closed"):
+        rows = numbered(spark, 0, 2, tasks=1).selectExpr("*", f"'{partition}' AS _partition")
+        rows.write.mode("append").parquet(source)
+        writer = spark.readStream.schema(rows.schema).parquet(source).writeStream.trigger(availableNow=True)
+        writer = writer.format("milvus").options(**collection.options)
+        writer.start(checkpointLocation=str(tmp_path / "checkpoint")).awaitTermination()
+    assert sorted(collection.read().select("id", "_partition").collect()) == [(0, "closed"), (1, "closed")]
+
+
 def test_a_stream_cannot_import(spark, collection, tmp_path):
     stream = spark.readStream.format("rate").load().selectExpr("value AS id", "array(1F, 2F) AS vec")
     writer = stream.writeStream.format("milvus").options(**collection.options | {"milvus.write.mode": "import"})

@@ -6,6 +6,7 @@ import json
 import uuid
 
 import pytest
+from pyspark.ml.functions import array_to_vector
 from pyspark.sql.functions import expr, lit
 
 from jobs.routes import KEY
@@ -121,6 +122,21 @@ def a_cached_table_is_used_and_kept_fresh(on):
     assert is_cached(table.read())
     sql(f"UNCACHE TABLE {table}")
     assert not is_cached(table.read())
+
+
+@job(cannot=NO_CATALOG, every_spark=True)
+def a_cached_table_is_fresh_under_both_of_its_names(on):
+    table, sql = Table(on).fill(frame(on, range(2))), on.spark.sql
+    other = f"default.{table}" if table.is_parquet else f"milvus.{table.collection}"
+    sql(f"CACHE TABLE {table}")
+    sql(f"INSERT INTO {other} {select(range(2, 3))}")
+    assert is_cached(table.read())
+    assert table.read().count() == 3
+    if not table.is_parquet:
+        sql(f"DELETE FROM {other} WHERE id = 0")
+        assert table.read().count() == 2
+    sql(f"DROP TABLE {other}")
+    assert not is_cached(table.create().read())
 
 
 @job(cannot=NO_CATALOG, every_spark=True)
@@ -346,3 +362,42 @@ def save_as_table_in_sparks_own_catalog(on):
             customers.fill(frame(on, range(2)))
         on.writer(frame(on, range(1))).mode("overwrite").saveAsTable(customers.name)
         assert collected(customers.read()) == expected(range(1))
+
+
+@job(cannot=NO_CATALOG, every_spark=True)
+def a_renamed_table_in_sparks_own_catalog_takes_its_rows_along(on):
+    table, backup, blocked = (session_table(on) for _ in range(3))
+    table.fill(frame(on, range(2)))
+    on.spark.sql(f"ALTER TABLE {table} RENAME TO {backup}")
+    on.writer(frame(on, range(1), "new")).mode("overwrite").saveAsTable(table.name)
+    if not table.is_parquet:
+        on.write(frame(on, range(5), "other"), blocked.collection)
+        with on.warns(f"keeps the collection default.{backup}"):
+            on.spark.sql(f"ALTER TABLE {backup} RENAME TO {blocked}")
+        backup = blocked
+    assert collected(backup.read()) == expected(range(2))
+    assert collected(table.read()) == expected(range(1), "new")
+
+
+@job(cannot=NO_CATALOG, every_spark=True)
+def a_table_takes_more_of_the_types_that_it_was_made_from(on):
+    def rows(key):
+        more = frame(on, range(key, key + 1)).selectExpr("*", "timestamp_micros(7) AS at", "struct(1 AS n) AS doc")
+        return more.withColumn("vec", array_to_vector("vec"))
+
+    for table in (Table(on), session_table(on)):
+        table.fill(rows(0))
+        on.writer(rows(1)).mode("append").saveAsTable(table.name)
+        first, second = collected(table.read())
+        assert list(second["vec"]) == [1, 1]
+        assert (second["at"], second["doc"]) == (first["at"], first["doc"])
+
+
+@job(cannot=ONLY_MILVUS)
+def an_upsert_by_save_as_table_leaves_each_key_once(on):
+    """On Spark 3, which drops the options."""
+    table, changed = session_table(on).fill(frame(on, range(2))), frame(on, range(1, 3), "new")
+    with pytest.raises(Exception, match=rf'key 1 would be there twice.*save\("default.{table}"\)'):
+        on.writer(changed, {"write.mode": "upsert"}).mode("append").saveAsTable(table.name)
+    on.write(changed, f"default.{table}", {"write.mode": "upsert"})
+    assert collected(table.read()) == expected([0]) + expected([1, 2], "new")

@@ -18,7 +18,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap
 import zilliztech.spark.milvus.MilvusOptions._
 import zilliztech.spark.milvus.flight.FlightException.ifFound
 import zilliztech.spark.milvus.flight.{Connection, FlightException}
-import zilliztech.spark.milvus.table.{MilvusTable, SqlTable, StagedCollection}
+import zilliztech.spark.milvus.table.{MilvusTable, OtherName, SqlTable, StagedCollection}
 import zilliztech.spark.milvus.write.{Overwrite, WriteCommand}
 
 /** Milvus's databases as namespaces and its collections as tables. Name this class in `spark.sql.catalog.NAME`, and
@@ -81,7 +81,7 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
       try if (ident.namespace.length > 1 || ident.name.contains('/')) None else ifFound(schemaOf(ident))
       catch { case refusal: FlightException if refusal.isInvalid && !isPlainName => None }
     val schema = found.getOrElse(throw new NoSuchTableException(ident))
-    SqlTable(settingsOf(ident), schema)
+    SqlTable(settingsOf(ident), schema, otherName(ident))
   }
 
   /** Spark calls this for a write from 3.5.3 on. Its own refusal of a MERGE would only say that a column is unknown. */
@@ -129,6 +129,7 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
       properties: JavaMap[String, String]
   ): StagedTable = {
     val table = described(ident, partitions, properties)
+    otherName(ident).uncache()
     new StagedCollection(table, schema, replaces = true)({ written =>
       val empty = WriteCommand.declaring(table).updated(OptionKeys.ReplaceSchema, "true")
       if (!written) create(empty, schema, Overwrite.All)
@@ -141,11 +142,12 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
   override def renameTable(from: Identifier, to: Identifier): Unit = {
     val target = withoutCatalog(to)
     if (tableExists(target)) throw new TableAlreadyExistsException(target)
-    val names = Seq("new_name" -> target.name, "new_database" -> database(target.namespace))
-    new Connection(settings).action("rename_collection", Json.extend(settingsOf(from).target, names: _*))
+    otherName(from).uncache()
+    SqlTable.rename(settingsOf(from), settingsOf(target))
   }
 
   override def dropTable(ident: Identifier): Boolean = tableExists(ident) && {
+    otherName(ident).uncache()
     new Connection(settings).action("drop_collection", settingsOf(ident).target)
     true
   }
@@ -156,6 +158,11 @@ final class MilvusCatalog extends StagingTableCatalog with SupportsNamespaces {
     if (beginsWithCatalog && !namespaceExists(ident.namespace)) Identifier.of(ident.namespace.tail, ident.name)
     else ident
   }
+
+  private def otherName(ident: Identifier): OtherName =
+    if (ident.namespace.isEmpty) OtherName(Seq(catalogName, defaultDatabase, ident.name))
+    else if (database(ident.namespace) == defaultDatabase) OtherName(Seq(catalogName, ident.name))
+    else OtherName.Absent
 
   private def schemaOf(ident: Identifier) = MilvusTable.schemaOf(settingsOf(ident))
 

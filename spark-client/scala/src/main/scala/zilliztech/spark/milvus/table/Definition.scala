@@ -4,11 +4,11 @@ import java.util.Locale
 
 import org.apache.hadoop.fs.Path
 import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.catalyst.TableIdentifier
 import org.apache.spark.sql.catalyst.plans.logical._
 import org.apache.spark.sql.connector.catalog.{CatalogPlugin, Identifier}
-import org.apache.spark.sql.execution.command.{AlterTableSerDePropertiesCommand, AlterTableSetPropertiesCommand}
 
-import zilliztech.spark.milvus.{OptionKeys, RunningQuery, Settings, SparkRelease}
+import zilliztech.spark.milvus.{OptionKeys, RunningQuery, Settings}
 
 /** The statement that is making a table in Spark's own catalog.
   *
@@ -21,7 +21,7 @@ private[table] final class Definition(
     val replaces: Boolean
 ) {
   private val spark = SparkSession.active
-  private val name = {
+  val name: TableIdentifier = {
     val parts = identifier.namespace :+ identifier.name
     spark.sessionState.sqlParser.parseTableIdentifier(parts.map(part => s"`$part`").mkString("."))
   }
@@ -30,16 +30,11 @@ private[table] final class Definition(
 
   def table: String = stored(identifier.name)
 
-  /** Keeps options with the table, where this Spark looks for them. As SQL, the commands would be logged. */
-  def remember(options: Settings): Unit =
-    if (SparkRelease.is("3")) AlterTableSerDePropertiesCommand(name, None, Some(options.typed), None).run(spark)
-    else AlterTableSetPropertiesCommand(name, options.typed, isView = false).run(spark)
-
   /** Whether the table at that location is the one being made, and not one that its query reads. */
   private def concerns(location: Option[String]): Boolean = !fills || location.forall { path =>
     val catalog = spark.sessionState.catalog
     def isRegistered = catalog.tableExists(name) && new Path(catalog.getTableMetadata(name).location) == new Path(path)
-    writeOptions.text(OptionKeys.Path).exists(path.endsWith) || isRegistered
+    writeOptions.text(OptionKeys.Path).exists(typed => s"/$path".endsWith(s"/$typed")) || isRegistered
   }
 
   private def stored(typed: String) =

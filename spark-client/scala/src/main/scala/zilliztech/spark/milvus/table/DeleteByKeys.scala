@@ -1,6 +1,5 @@
 package zilliztech.spark.milvus.table
 
-import org.apache.spark.sql.SparkSession
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.connector.expressions.{Expressions, NamedReference}
 import org.apache.spark.sql.connector.read.ScanBuilder
@@ -12,11 +11,14 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap
 import zilliztech.spark.milvus.flight.Connection
 import zilliztech.spark.milvus.read.{MilvusScanBuilder, Snapshots}
 import zilliztech.spark.milvus.write.{Assignment, Job}
-import zilliztech.spark.milvus.{HiddenColumns, Json, OptionKeys, Settings}
+import zilliztech.spark.milvus.{HiddenColumns, Json, Settings}
 
 /** A DELETE with any condition: Spark finds the rows, and their keys are written in mode `delete`. */
-private[table] final class DeleteByKeys(including: CaseInsensitiveStringMap => Settings, schema: StructType)
-    extends SupportsDelta {
+private[table] final class DeleteByKeys(
+    including: CaseInsensitiveStringMap => Settings,
+    schema: StructType,
+    otherName: OtherName
+) extends SupportsDelta {
 
   override def command(): RowLevelOperation.Command = RowLevelOperation.Command.DELETE
 
@@ -37,13 +39,13 @@ private[table] final class DeleteByKeys(including: CaseInsensitiveStringMap => S
 
   override def newWriteBuilder(info: LogicalWriteInfo): DeltaWriteBuilder = new DeltaWriteBuilder {
     override def build(): DeltaWrite = new DeltaWrite {
-      override def toBatch: DeltaBatchWrite = new DeleteByKeys.Batch(including(info.options), identity)
+      override def toBatch: DeltaBatchWrite = new DeleteByKeys.Batch(including(info.options), identity, otherName)
     }
   }
 }
 
 private object DeleteByKeys {
-  private final class Batch(settings: Settings, keys: StructType) extends DeltaBatchWrite {
+  private final class Batch(settings: Settings, keys: StructType, otherName: OtherName) extends DeltaBatchWrite {
     private var job: Option[Job] = None
 
     override def createBatchWriterFactory(info: PhysicalWriteInfo): DeltaWriterFactory = {
@@ -54,13 +56,16 @@ private object DeleteByKeys {
     }
 
     override def useCommitCoordinator(): Boolean = false
-    override def commit(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.commit(messages))
+    override def commit(messages: Array[WriterCommitMessage]): Unit = {
+      job.foreach(_.commit(messages))
+      otherName.refresh()
+    }
+
     override def abort(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.abort())
 
     /** Milvus deletes every row of a key, and only one of them may meet the condition, or the table's filter. */
     private def refuseKeysStoredTwice(): Unit = {
-      val whole = SqlTable.live(settings) -- Set(OptionKeys.Filter, OptionKeys.Columns)
-      val rows = SparkSession.active.read.format("milvus").options(whole.typed).load()
+      val rows = SqlTable.allRows(settings)
       val names = keys.fieldNames.toList.map(name => s"`$name`")
       val counted = rows.selectExpr(names: _*).groupBy(names.head, names.tail: _*).agg(count("*").as("row count"))
       for (twice <- counted.where("`row count` > 1").head(1)) {

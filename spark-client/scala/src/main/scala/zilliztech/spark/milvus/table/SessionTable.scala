@@ -4,14 +4,16 @@ import scala.util.{Success, Try}
 
 import org.apache.hadoop.fs.Path
 import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.catalyst.TableIdentifier
 import org.apache.spark.sql.connector.catalog.Table
 import org.apache.spark.sql.connector.write.{LogicalWriteInfo, WriteBuilder}
+import org.apache.spark.sql.execution.command.{AlterTableSerDePropertiesCommand, AlterTableSetPropertiesCommand}
 import org.apache.spark.sql.types.{StructField, StructType}
 
 import zilliztech.spark.milvus.MilvusOptions.{MILVUS_COLLECTION_NAME, MILVUS_DATABASE_NAME}
 import zilliztech.spark.milvus.flight.FlightException.ifFound
 import zilliztech.spark.milvus.write.{Assignment, MilvusWriteBuilder, WriteCommand}
-import zilliztech.spark.milvus.{CollectionPath, OptionKeys, Secrets, Settings}
+import zilliztech.spark.milvus.{CollectionPath, OptionKeys, Secrets, Settings, SparkRelease}
 
 /** A table `USING milvus` in Spark's own catalog, which holds its options and declared columns, if any. */
 private[milvus] final class SessionTable(options: Map[String, String], declared: StructType) {
@@ -21,11 +23,14 @@ private[milvus] final class SessionTable(options: Map[String, String], declared:
   private val definition = Definition.running(location)
   private val filling = definition.filter(_.fills)
 
-  private val all = {
-    val typed = definition.fold(own)(own ++ _.writeOptions) -- Set(OptionKeys.Path)
-    if (typed.text(MILVUS_COLLECTION_NAME).nonEmpty) typed else namedAsTheTable(typed)
-  }
+  private val stated = definition.fold(own)(own ++ _.writeOptions) -- Set(OptionKeys.Path)
+
+  /** Whether the collection has its name from the table, and not from an option. */
+  val namesItsCollection: Boolean = stated.text(MILVUS_COLLECTION_NAME).isEmpty
+
+  private val all = if (namesItsCollection) namedAsTheTable(stated) else stated
   Secrets.hideInPlans(all)
+  SessionRename.watch(SparkSession.active)
 
   /** Without what concerns only the write that fills a new table. */
   val settings: Settings = if (filling.isEmpty) all else all -- OptionKeys.ofOneWrite
@@ -43,7 +48,7 @@ private[milvus] final class SessionTable(options: Map[String, String], declared:
   }
 
   /** The table for Spark 4. */
-  def asTable: Table = if (filling.isEmpty) SqlTable(forWrite, schema) else new BeingFilled
+  def asTable: Table = if (filling.isEmpty) SqlTable(forWrite, schema, OtherName.Absent) else new BeingFilled
 
   private final class BeingFilled extends MilvusTable(settings, schema) with Cacheable {
     override def newWriteBuilder(info: LogicalWriteInfo): WriteBuilder = {
@@ -63,7 +68,7 @@ private[milvus] final class SessionTable(options: Map[String, String], declared:
   /** Comes before any write. */
   def prepare(): Unit = for (statement <- filling) {
     if (!statement.replaces) refuseExisting()
-    statement.remember(settings)
+    SessionTable.remember(statement.name, stated -- OptionKeys.ofOneWrite)
   }
 
   /** A new table must not take over, or wipe, a collection that is there. */
@@ -92,5 +97,15 @@ private[milvus] final class SessionTable(options: Map[String, String], declared:
     val likely = Seq("default", folder.getName.stripSuffix(".db"))
     val databases = catalog.listDatabases().sortBy(!likely.contains(_))
     databases.find(database => new Path(catalog.getDatabaseMetadata(database).locationUri) == folder)
+  }
+}
+
+private[table] object SessionTable {
+
+  /** Keeps options with a table, where this Spark looks for them. As SQL, the commands would be logged. */
+  def remember(table: TableIdentifier, options: Settings): Unit = {
+    val spark = SparkSession.active
+    if (SparkRelease.is("3")) AlterTableSerDePropertiesCommand(table, None, Some(options.typed), None).run(spark)
+    else AlterTableSetPropertiesCommand(table, options.typed, isView = false).run(spark)
   }
 }

@@ -7,6 +7,7 @@ import org.apache.spark.sql.connector.write._
 import org.apache.spark.sql.sources.{AlwaysFalse, AlwaysTrue, Filter}
 import org.apache.spark.sql.types.StructType
 import org.apache.spark.sql.util.CaseInsensitiveStringMap
+import org.apache.spark.sql.{DataFrame, SparkSession}
 
 import zilliztech.spark.milvus.flight.Connection
 import zilliztech.spark.milvus.read.{ReadCommand, Where}
@@ -14,13 +15,13 @@ import zilliztech.spark.milvus.write.{Assignment, MilvusWriteBuilder}
 import zilliztech.spark.milvus.{Json, OptionKeys, Settings, SparkRelease}
 
 /** A collection that a catalog names. */
-private[milvus] sealed abstract class SqlTable(options: Settings, columns: StructType)
+private[milvus] sealed abstract class SqlTable(options: Settings, columns: StructType, otherName: OtherName)
     extends MilvusTable(options, columns)
     with Cacheable
     with SupportsRowLevelOperations {
 
   override def newWriteBuilder(info: LogicalWriteInfo): WriteBuilder =
-    MilvusWriteBuilder(including(info.options), info.schema, Assignment.Always)
+    MilvusWriteBuilder(including(info.options), info.schema, Assignment.Always, committed = () => otherName.refresh())
 
   /** Only DELETE comes to this, where the server cannot take its condition. */
   protected def deleteByRows: RowLevelOperation
@@ -39,15 +40,22 @@ private[milvus] sealed abstract class SqlTable(options: Settings, columns: Struc
   protected def delete(narrowed: Settings, filters: Seq[Filter]): Unit = if (!filters.contains(AlwaysFalse)) {
     val where = translate(filters).getOrElse(throw new IllegalArgumentException(s"cannot delete by $filters"))
     SqlTable.deleteWhere(narrowed, where)
+    otherName.refresh()
+  }
+
+  protected def empty(narrowed: Settings): Boolean = {
+    SqlTable.truncate(narrowed)
+    otherName.refresh()
+    true
   }
 }
 
 private[milvus] object SqlTable {
 
   /** Spark 3.3 lacks the interfaces of the other kind, whose class it must never load. */
-  def apply(settings: Settings, schema: StructType): MilvusTable =
-    if (SparkRelease.is("3.3")) new OnSpark33(settings, schema)
-    else OnLaterSpark(settings, schema)
+  def apply(settings: Settings, schema: StructType, otherName: OtherName): MilvusTable =
+    if (SparkRelease.is("3.3")) new OnSpark33(settings, schema, otherName)
+    else OnLaterSpark(settings, schema, otherName)
 
   def refuseUpdates(): Nothing = throw new UnsupportedOperationException(
     s"Milvus tables do not support UPDATE or MERGE: append the changed rows with ${OptionKeys.WriteMode} upsert"
@@ -60,11 +68,15 @@ private[milvus] object SqlTable {
     new Connection(settings).action("delete_where", command)
   }
 
-  private[table] def truncate(settings: Settings): Boolean = {
+  private[table] def truncate(settings: Settings): Unit = {
     val command = ReadCommand(live(settings))
     if (command.has("partitions") || command.has("filter")) deleteWhere(settings, Nil)
     else new Connection(settings).action("truncate_collection", settings.target)
-    true
+  }
+
+  def rename(from: Settings, to: Settings): Unit = {
+    val command = Json.extend(from.target, "new_name" -> to.collection, "new_database" -> to.database)
+    new Connection(from).action("rename_collection", command)
   }
 
   /** The settings of a read that finds what to delete. */
@@ -73,12 +85,18 @@ private[milvus] object SqlTable {
     settings.updated(OptionKeys.ReadConsistency, "strong")
   }
 
-  private final class OnSpark33(options: Settings, columns: StructType)
-      extends SqlTable(options, columns)
+  /** The rows that are now in the table's partitions, whether or not it shows them. */
+  private[table] def allRows(settings: Settings): DataFrame = {
+    val whole = live(settings) -- Set(OptionKeys.Filter, OptionKeys.Columns)
+    SparkSession.active.read.format("milvus").options(whole.typed).load()
+  }
+
+  private final class OnSpark33(options: Settings, columns: StructType, otherName: OtherName)
+      extends SqlTable(options, columns, otherName)
       with SupportsDelete {
     override def canDeleteWhere(filters: Array[Filter]): Boolean = translate(filters.toList).nonEmpty
     override def deleteWhere(filters: Array[Filter]): Unit = delete(settings, filters.toList)
-    override def truncateTable(): Boolean = truncate(settings)
+    override def truncateTable(): Boolean = empty(settings)
 
     override protected def deleteByRows: RowLevelOperation = new RowLevelOperation {
       override def command() = RowLevelOperation.Command.DELETE
@@ -92,8 +110,8 @@ private[milvus] object SqlTable {
     )
   }
 
-  private final class OnLaterSpark(options: Settings, columns: StructType)
-      extends SqlTable(options, columns)
+  private final class OnLaterSpark(options: Settings, columns: StructType, otherName: OtherName)
+      extends SqlTable(options, columns, otherName)
       with SupportsDeleteV2 {
     override def canDeleteWhere(predicates: Array[Predicate]): Boolean =
       Predicates.toFilters(predicates.toList).flatMap(translate).nonEmpty
@@ -101,18 +119,19 @@ private[milvus] object SqlTable {
     override def deleteWhere(predicates: Array[Predicate]): Unit =
       deleteWhere(predicates, CaseInsensitiveStringMap.empty)
 
-    override def truncateTable(): Boolean = truncate(settings)
+    override def truncateTable(): Boolean = empty(settings)
 
     // Late releases of Spark 4 call these two, with the options of the statement.
     def deleteWhere(predicates: Array[Predicate], options: CaseInsensitiveStringMap): Unit =
       delete(including(options), Predicates.toFilters(predicates.toList).get)
 
-    def truncateTable(options: CaseInsensitiveStringMap): Boolean = truncate(including(options))
+    def truncateTable(options: CaseInsensitiveStringMap): Boolean = empty(including(options))
 
-    override protected def deleteByRows: RowLevelOperation = new DeleteByKeys(including, schema())
+    override protected def deleteByRows: RowLevelOperation = new DeleteByKeys(including, schema(), otherName)
   }
 
   private object OnLaterSpark {
-    def apply(settings: Settings, schema: StructType): MilvusTable = new OnLaterSpark(settings, schema)
+    def apply(settings: Settings, schema: StructType, otherName: OtherName): MilvusTable =
+      new OnLaterSpark(settings, schema, otherName)
   }
 }

@@ -9,7 +9,7 @@ import org.apache.spark.sql.catalyst.expressions.{Attribute, Expression, UnsafeP
 import org.apache.spark.sql.catalyst.plans.logical.{InsertIntoStatement, LogicalPlan, Project, V2WriteCommand}
 import org.apache.spark.sql.connector.write.Write
 import org.apache.spark.sql.internal.SQLConf
-import org.apache.spark.sql.types.{NullType, StructField, StructType}
+import org.apache.spark.sql.types._
 
 import zilliztech.spark.milvus.{HiddenColumns, RunningQuery, SparkRelease}
 
@@ -51,8 +51,11 @@ private[milvus] object Assignment {
     val input = command.query.output
     val targets = if (command.isByName) input.map(byName(command.table.output)) else byPosition(command)
     val sent = input.zip(targets).filterNot { case (column, target) => column.dataType == NullType && isAutoId(target) }
-    val fields = sent.map { case (_, target) => StructField(target.name, target.dataType, true, target.metadata) }
-    new Assignment(StructType(fields), sent.map { case (column, target) => cast(command, column, target) }, input)
+    val (fields, values) = sent.map { case (column, target) =>
+      val value = if (isLeftToServer(column, target)) column else cast(command, column, target)
+      StructField(target.name, value.dataType, true, target.metadata) -> value
+    }.unzip
+    new Assignment(StructType(fields), values, input)
   }
 
   /** A column that the table lacks stands for itself. */
@@ -86,6 +89,24 @@ private[milvus] object Assignment {
       }
       command.table.output.filter(field => names.exists(isNamed(field, _)))
     }
+  }
+
+  /** A table that was made from a type that Milvus lacks has another type, to which Spark would refuse to cast. */
+  private def isLeftToServer(column: Attribute, target: Attribute): Boolean = {
+    val stored = if (target.metadata.contains("milvus.type")) target.metadata.getString("milvus.type") else ""
+    val isJsonText = stored == "JSON" && target.dataType == StringType
+    (column.dataType, target.dataType) match {
+      case (_: StructType | _: UserDefinedType[_], _) => isJsonText || stored.endsWith("Vector")
+      case (_: MapType | _: ArrayType, StringType) => isJsonText
+      // By position alone, a time that meets a number is more likely a column out of place.
+      case (from, to) => isTimeAsNumber(from, to) && isNamed(target, column.name)
+    }
+  }
+
+  @scala.annotation.tailrec
+  private def isTimeAsNumber(from: DataType, to: DataType): Boolean = (from, to) match {
+    case (ArrayType(time, _), ArrayType(number, _)) => isTimeAsNumber(time, number)
+    case _ => from.typeName.startsWith("timestamp") && to == LongType
   }
 
   /** Milvus knows which fields take nulls, and has defaults for some. */

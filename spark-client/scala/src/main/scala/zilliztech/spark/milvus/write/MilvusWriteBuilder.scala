@@ -8,14 +8,15 @@ import org.apache.spark.sql.sources.Filter
 import org.apache.spark.sql.types.StructType
 
 import zilliztech.spark.milvus.flight.Connection
-import zilliztech.spark.milvus.{Json, OptionKeys, Settings}
+import zilliztech.spark.milvus.{HiddenColumns, Json, OptionKeys, Settings}
 
 /** Batch and streaming writes. Nothing reaches Milvus until Spark runs them, so `explain` creates nothing. */
 private[milvus] final case class MilvusWriteBuilder(
     settings: Settings,
     schema: StructType,
     assign: Assignment.When,
-    replacing: Overwrite = Overwrite.NoRows
+    replacing: Overwrite = Overwrite.NoRows,
+    committed: () => Unit = () => ()
 ) extends SupportsOverwrite
     with SupportsDynamicOverwrite
     with SupportsStreamingUpdateAsAppend {
@@ -38,7 +39,7 @@ private[milvus] final case class MilvusWriteBuilder(
       val speculates = SparkEnv.get.conf.getBoolean("spark.speculation", false)
       // A new schema owes nothing to the table's.
       val when = if (replacing.replacesSchema(settings)) Assignment.Never else assign
-      new Jobs(retry = speculates, Assignment.of(this, schema, when))
+      new Jobs(settings, retry = speculates, Assignment.of(this, schema, when))
     }
 
     /** Spark does not say which epochs are replays, and with asynchronous progress tracking any number can be. */
@@ -48,12 +49,20 @@ private[milvus] final case class MilvusWriteBuilder(
         !settings.word(OptionKeys.WriteMode).contains("import"),
         s"a stream cannot use ${OptionKeys.WriteMode} import: a replayed epoch would be imported twice"
       )
-      new Jobs(retry = true, Assignment.unchanged(schema))
+      // A retry replaces a key only in the partition that it goes to, and a later epoch may name another.
+      val movesRows = schema.fieldNames.contains(HiddenColumns.Partition) && settings.text(OptionKeys.WriteMode).isEmpty
+      new Jobs(
+        if (movesRows) settings.updated(OptionKeys.WriteMode, "upsert") else settings,
+        retry = true,
+        Assignment.unchanged(schema)
+      )
     }
   }
 
   /** Begins a job each time that Spark is about to start tasks: once for a batch, and once for each epoch. */
-  private final class Jobs(retry: Boolean, assignment: => Assignment) extends BatchWrite with StreamingWrite {
+  private final class Jobs(settings: Settings, retry: Boolean, assignment: => Assignment)
+      extends BatchWrite
+      with StreamingWrite {
     @volatile private var job: Option[Job] = None
 
     private def begin(): Job = {
@@ -66,7 +75,10 @@ private[milvus] final case class MilvusWriteBuilder(
     override def useCommitCoordinator(): Boolean = false // Spark keeps the result of one attempt of each task.
 
     override def createBatchWriterFactory(info: PhysicalWriteInfo): DataWriterFactory = begin()
-    override def commit(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.commit(messages))
+    override def commit(messages: Array[WriterCommitMessage]): Unit = {
+      job.foreach(_.commit(messages))
+      committed()
+    }
     override def abort(messages: Array[WriterCommitMessage]): Unit = job.foreach(_.abort())
 
     override def createStreamingWriterFactory(info: PhysicalWriteInfo): StreamingDataWriterFactory = begin()
