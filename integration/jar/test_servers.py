@@ -111,7 +111,7 @@ def test_sparks_local_folder_serves_where_the_temporary_one_cannot(spark, large,
 
 def test_a_cancelled_job_leaves_the_socket_and_flight_serves_without_it(spark, large, tmp_path, group):
     before = set(children(driver_pid(spark), "serve --embedded"))
-    df = large.flushed({"milvus.flight.memoryLimit": "201MiB"})
+    df = large.flushed({"milvus.flight.memoryLimit": "191MiB"})
     assert df.count() == 10_000
     [server] = set(children(driver_pid(spark), "serve --embedded")) - before
     with ThreadPoolExecutor() as pool:

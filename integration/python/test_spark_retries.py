@@ -69,7 +69,7 @@ def test_under_speculation_a_first_attempt_may_come_second(spark, slot, auto_id)
 
 
 def test_with_auto_id_a_retry_fails_and_says_why(spark, auto_id):
-    with pytest.raises(MilvusFlightError, match=FIRST_FAILURE):
+    with pytest.raises(PythonException, match=FIRST_FAILURE):
         mf.write_collection(faults.halfway(point_frame(spark, range(600)).drop("id"), faults.die_once), auto_id)
 
 

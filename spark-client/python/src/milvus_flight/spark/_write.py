@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
+from pyspark.errors import PythonException
 from pyspark.sql import DataFrame
 
 from milvus_flight import _commands
@@ -62,7 +63,8 @@ def run_job(
     except BaseException as error:
         job.abort()
         if explained := _attempts.with_first_failure(str(error), Driver.of(df.sparkSession)):
-            raise explained from None
+            # Callers catch a task's failure by Spark's class.
+            raise PythonException(f"milvus_flight.MilvusFlightError: {explained}") from None
         raise
 
 
